@@ -1,0 +1,3 @@
+//! The media plane of a push-to-talk service.
+
+pub mod wire;
