@@ -1,0 +1,169 @@
+//! Joining, leaving and changing rights, in every state (User Plane 6.4.5.1.1).
+
+use std::ops::{Index, IndexMut};
+
+use super::speech::EndedBurst;
+use super::{Closure, Floor, HIGH_PRIORITY, Repeat, Seat, State, Turn};
+use crate::model::{BurstEnd, DenyCause, DequeueCause, RevokeCause};
+use crate::time::Moment;
+
+/// What was negotiated for a member.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Rights {
+    /// 0 is listen only.
+    pub max_priority: u8,
+    pub queuing: bool,
+    pub timestamps: bool,
+    pub request_for_others: bool,
+    /// It sends and receives floor messages. Without them, only an operator can let it talk.
+    pub floor_control: bool,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Member {
+    pub rights: Rights,
+    /// When T9 started: the state `waiting MB_Revoke`.
+    pub penalty_since: Option<Moment>,
+    /// The state `not permitted but sends media`.
+    pub offence: Option<Offence>,
+    pub last_burst: Option<EndedBurst>,
+    /// It asked for its place, and is told of changes until its request leaves the queue.
+    pub watches_queue: bool,
+    /// It acknowledged the Taken of this burst.
+    pub acknowledged: bool,
+    /// The last round of bulletins that it needs nothing from.
+    pub informed_in: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Offence {
+    pub revoke: Repeat,
+    /// Media has come since the last Revoke.
+    pub continues: bool,
+}
+
+/// The members, by seat. Indexing an empty seat is a bug: seats come from the session's roster.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Members {
+    seats: Vec<Option<Member>>,
+    count: usize,
+}
+
+impl Members {
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// One past the highest seat.
+    pub fn span(&self) -> usize {
+        self.seats.len()
+    }
+
+    pub fn get(&self, seat: Seat) -> Option<&Member> {
+        self.seats.get(seat.index())?.as_ref()
+    }
+
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Member> {
+        self.seats.iter_mut().flatten()
+    }
+
+    fn insert(&mut self, seat: Seat, member: Member) {
+        self.seats.resize(self.span().max(seat.index() + 1), None);
+        self.seats[seat.index()] = Some(member);
+        self.count += 1;
+    }
+
+    fn remove(&mut self, seat: Seat) {
+        self.seats[seat.index()] = None;
+        self.count -= 1;
+    }
+}
+
+impl Index<Seat> for Members {
+    type Output = Member;
+
+    fn index(&self, seat: Seat) -> &Member {
+        self.get(seat).expect("the seat is a member's")
+    }
+}
+
+impl IndexMut<Seat> for Members {
+    fn index_mut(&mut self, seat: Seat) -> &mut Member {
+        self.seats[seat.index()].as_mut().expect("the seat is a member's")
+    }
+}
+
+impl Floor {
+    pub fn has_member(&self, seat: Seat) -> bool {
+        self.members.get(seat).is_some()
+    }
+
+    /// Adds a member and tells it the state. Originators, invitees, chat members and those who
+    /// rejoin differ only in whether joining is an `implicit_request`.
+    pub fn join(&mut self, turn: &mut Turn, seat: Seat, rights: Rights, implicit_request: bool) {
+        let member = Member {
+            rights,
+            penalty_since: None,
+            offence: None,
+            last_burst: None,
+            watches_queue: false,
+            acknowledged: false,
+            informed_in: self.round.number(),
+        };
+        self.round.widen((seat.index() + 1).saturating_sub(self.members.span()));
+        self.members.insert(seat, member);
+        self.queue.reserve(self.members.count());
+        if let Some(moderation) = &mut self.moderation {
+            moderation.reserve(self.members.span());
+        }
+
+        // An originator may have been waiting for this first invitee (6.4.4.1.1).
+        self.grant_next_if_idle(turn);
+        if implicit_request && rights.floor_control {
+            // Joining never pre-empts (case 4 and its note).
+            return self.implicit_request(turn, seat, rights.max_priority.min(HIGH_PRIORITY));
+        }
+        if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
+            idle.repeat = Some(Repeat::first(turn.now));
+        }
+        self.tell_state(turn, seat);
+    }
+
+    pub fn leave(&mut self, turn: &mut Turn, seat: Seat) {
+        self.dequeue(turn, seat, DequeueCause::Left, Closure::Cancelled);
+        self.moderator_left(turn, seat);
+        self.members.remove(seat);
+
+        if self.members.count() == 1 {
+            self.deny_queued(turn, DenyCause::Alone, |_, _| true);
+        }
+        if self.talker() == Some(seat) {
+            self.end_burst(turn, BurstEnd::Left);
+        } else if self.members.count() == 1 {
+            self.revoke(turn, RevokeCause::Alone);
+        }
+    }
+
+    /// Applies newly negotiated rights to whatever the member is doing.
+    pub fn set_rights(&mut self, turn: &mut Turn, seat: Seat, rights: Rights) {
+        if std::mem::replace(&mut self.members[seat].rights, rights) == rights {
+            return;
+        }
+        if !rights.floor_control {
+            self.members[seat].offence = None;
+        }
+        if rights.max_priority == 0 {
+            self.deny_queued(turn, DenyCause::ListenOnly, |entry, _| entry.seat == seat);
+            if self.talker() == Some(seat) {
+                self.revoke(turn, RevokeCause::NoPermission);
+            }
+            return;
+        }
+        if let Some(burst) = self.burst_of(seat) {
+            burst.priority = burst.priority.min(rights.max_priority);
+        }
+        self.cap_queued_priority(turn, seat, rights.max_priority);
+        self.deny_those_who_cannot_wait(turn);
+        self.pre_empt_if_due(turn);
+    }
+}

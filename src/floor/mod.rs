@@ -1,0 +1,171 @@
+//! Who may talk: the Controlling PoC Function for one floor (User Plane 6.4).
+//!
+//! [`Floor`] is plain data and knows no bytes, sockets or clocks. Each input comes with a [`Turn`]:
+//! the time, the session's settings, and a [`Sink`] for messages to single members. Messages to
+//! many members are pulled with [`Floor::next_bulletin`] instead, at the pace of the caller.
+//!
+//! The general state machine is [`State`]. A member's own state is spread over where it already
+//! shows: the talker is in the burst, the queued are in the queue, and [`Member`] has the rest.
+//! Only joining and changing settings allocate.
+
+mod bulletins;
+mod burst;
+mod members;
+mod moderation;
+mod notice;
+mod operator;
+mod queue;
+mod requests;
+mod speech;
+mod timers;
+
+use std::time::Duration;
+
+pub use members::Rights;
+pub use moderation::{Decision, Verdict};
+pub use notice::{Closure, ModeratorNotice, Notice, Place};
+pub use requests::Ask;
+pub use speech::{MediaVerdict, Speech};
+
+use crate::model::{EventKind, Session};
+use crate::time::Moment;
+use bulletins::Round;
+use burst::Burst;
+use members::{Member, Members};
+use moderation::Moderation;
+use queue::Queue;
+
+const NORMAL_PRIORITY: u8 = 1;
+const HIGH_PRIORITY: u8 = 2;
+const PRE_EMPTIVE_PRIORITY: u8 = 3;
+
+/// A participant's index in its session. It is reused after the participant leaves.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Seat(pub u16);
+
+impl Seat {
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+}
+
+/// Takes what a floor does at once.
+pub trait Sink {
+    /// Sends `notice` to one member.
+    fn tell(&mut self, seat: Seat, notice: Notice);
+    fn report(&mut self, seat: Option<Seat>, event: EventKind);
+    /// Someone was given the floor, after waiting this long in the queue if they did.
+    fn granted(&mut self, waited: Option<Duration>);
+    /// The bulletins now tell of a new state, so they belong after the media accepted so far.
+    fn state_changed(&mut self);
+    /// The member ignores every Revoke and is to be removed from the session.
+    fn expel(&mut self, seat: Seat);
+}
+
+/// What a floor needs to handle one input.
+pub struct Turn<'a> {
+    pub now: Moment,
+    pub rules: &'a Session,
+    pub sink: &'a mut dyn Sink,
+}
+
+#[derive(Debug)]
+pub struct Floor {
+    state: State,
+    members: Members,
+    queue: Queue,
+    /// Present while the session has a moderator.
+    moderation: Option<Box<Moderation>>,
+    round: Round,
+    /// The talker's speech goes through a buffer, because it began before anyone could hear it.
+    delayed: bool,
+    /// No timer of a member or of a moderated request is due before this.
+    sweep_at: Option<Moment>,
+}
+
+#[derive(Debug, Clone)]
+enum State {
+    Idle(Idle),
+    /// Covers `pending MB_Release` and `pending MB_Revoke` too.
+    Taken(Burst),
+    /// A delayed burst is over for its talker, but not yet for the listeners.
+    PlayingOut {
+        talker: Seat,
+        priority: u8,
+        since: Moment,
+    },
+}
+
+#[derive(Debug, Clone)]
+struct Idle {
+    /// When T4 started, until it runs out.
+    inactive_since: Option<Moment>,
+    /// T7.
+    repeat: Option<Repeat>,
+}
+
+/// A message that has been sent and may be sent again.
+#[derive(Debug, Clone, Copy)]
+struct Repeat {
+    last_sent: Moment,
+    sends: u8,
+}
+
+impl Repeat {
+    fn first(now: Moment) -> Self {
+        Self { last_sent: now, sends: 1 }
+    }
+
+    fn sent_again(&mut self, now: Moment) {
+        *self = Self { last_sent: now, sends: self.sends.saturating_add(1) };
+    }
+}
+
+impl Floor {
+    pub fn new(now: Moment) -> Self {
+        Self {
+            state: State::Idle(Idle { inactive_since: Some(now), repeat: None }),
+            members: Members::default(),
+            queue: Queue::default(),
+            moderation: None,
+            round: Round::default(),
+            delayed: false,
+            sweep_at: None,
+        }
+    }
+
+    /// Whose speech the listeners get.
+    pub fn talker(&self) -> Option<Seat> {
+        self.holder().map(|(talker, _)| talker)
+    }
+
+    /// Whether T4 has run out in this idle period.
+    pub fn is_inactive(&self) -> bool {
+        matches!(self.state, State::Idle(Idle { inactive_since: None, .. }))
+    }
+
+    /// The talker and its priority.
+    fn holder(&self) -> Option<(Seat, u8)> {
+        match self.state {
+            State::Idle(_) => None,
+            State::Taken(Burst { talker, priority, .. })
+            | State::PlayingOut { talker, priority, .. } => Some((talker, priority)),
+        }
+    }
+
+    fn burst_of(&mut self, seat: Seat) -> Option<&mut Burst> {
+        match &mut self.state {
+            State::Taken(burst) if burst.talker == seat => Some(burst),
+            _ => None,
+        }
+    }
+
+    fn member(&self, seat: Seat) -> &Member {
+        &self.members[seat]
+    }
+
+    /// Makes sure that the timers of members and requests are looked at by `deadline`.
+    fn sweep_by(&mut self, deadline: Moment) {
+        self.sweep_at = Some(self.sweep_at.map_or(deadline, |at| at.min(deadline)));
+    }
+}

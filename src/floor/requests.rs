@@ -1,0 +1,290 @@
+//! What members ask for: Request, Release and their place in the queue (User Plane 6.4.4, 6.4.5).
+
+use super::burst::Occasion;
+use super::members::Member;
+use super::queue::{Entry, Stage};
+use super::{
+    Closure, Floor, NORMAL_PRIORITY, Notice, PRE_EMPTIVE_PRIORITY, Place, Seat, State, Turn,
+};
+use crate::model::{BurstEnd, DenyCause, DequeueCause, EventKind, Indication, millis};
+use crate::time::Moment;
+
+/// The contents of a request.
+#[derive(Debug, Clone, Copy)]
+pub struct Ask<'a> {
+    pub priority: u8,
+    /// When the client says it first asked.
+    pub timestamp: Option<Moment>,
+    /// For the moderator.
+    pub reason: &'a [u8],
+}
+
+/// A request within the rights of whoever sent it.
+struct Bid<'a> {
+    /// Who is to talk.
+    seat: Seat,
+    sender: Seat,
+    ask: Ask<'a>,
+}
+
+impl Floor {
+    pub fn request(&mut self, turn: &mut Turn, seat: Seat, ask: Ask) {
+        self.members[seat].offence = None;
+        if let Some(burst) = self.burst_of(seat) {
+            if burst.awaited_sequence.is_none() {
+                // Our answer was lost.
+                return turn.sink.tell(seat, burst.notice(turn.rules));
+            }
+            // It has released and pressed again, so its last packet is not coming.
+            self.end_burst(turn, BurstEnd::Released);
+        }
+        let bid = self.bid(turn, seat, seat, ask);
+        if let Err(cause) = self.admit(turn, bid) {
+            deny(turn, seat, cause, b"");
+        }
+    }
+
+    /// A request on behalf of `target`, which is `None` if nobody has the SSRC that was named.
+    /// The sender is answered with Deny, the target's Queue Status, or Taken.
+    pub fn request_for(&mut self, turn: &mut Turn, sender: Seat, target: Option<Seat>, ask: Ask) {
+        if !self.member(sender).rights.request_for_others {
+            return deny(turn, sender, DenyCause::NotAuthorized, b"");
+        }
+        let Some(target) = target else { return deny(turn, sender, DenyCause::UnknownTarget, b"") };
+        if target == sender {
+            return self.request(turn, sender, ask);
+        }
+        let bid = self.bid(turn, target, sender, ask);
+        // Another's request may raise the target's own, but never lower it or move it back.
+        let queued = self.queue.index_of(target).map(|index| self.queue.entries()[index].priority);
+        let served = self.burst_of(target).is_some() || queued >= Some(bid.ask.priority);
+        if !served && let Err(cause) = self.admit(turn, bid) {
+            return deny(turn, sender, cause, b"");
+        }
+        match self.queue.index_of(target) {
+            Some(index) => {
+                let place = self.queue.place(index, turn.rules.queue.positions);
+                let priority = self.queue.entries()[index].priority;
+                // The moderator has yet to confirm it, and no status says that.
+                let place = place.unwrap_or(Place { priority, position: None });
+                turn.sink.tell(sender, Notice::QueueStatus(Some(place)));
+            }
+            None => {
+                self.members[sender].informed_in = self.round.number();
+                turn.sink.tell(sender, Notice::Taken { talker: target });
+            }
+        }
+    }
+
+    /// Joining as a request (User Plane 6.4.4.1.1 and 6.4.5.1.1).
+    pub(super) fn implicit_request(&mut self, turn: &mut Turn, seat: Seat, priority: u8) {
+        let bid = Bid { seat, sender: seat, ask: Ask { priority, timestamp: None, reason: b"" } };
+        let approved = !self.needs_approval(seat);
+        if self.members.count() == 1 && priority > 0 {
+            if approved && turn.rules.indication == Indication::Unconfirmed {
+                self.delayed = true;
+                let request = Entry::new(seat, Stage::Approved, priority, turn.now);
+                return self.grant(turn, request, Occasion::Answer);
+            }
+            // It is told nothing yet: there is no talker to wait behind.
+            if approved {
+                self.queue.append(Entry::new(seat, Stage::Approved, priority, turn.now));
+            } else {
+                self.enqueue(turn, bid);
+            }
+            return;
+        }
+        if self.holder().is_some() || !approved || priority == 0 {
+            self.tell_state(turn, seat);
+        }
+        match self.admit(turn, bid) {
+            // Taken has said it all.
+            Ok(()) | Err(DenyCause::Taken) => {}
+            Err(cause) => deny(turn, seat, cause, b""),
+        }
+    }
+
+    fn bid<'a>(&self, turn: &Turn, seat: Seat, sender: Seat, ask: Ask<'a>) -> Bid<'a> {
+        let rights = self.member(sender).rights;
+        let window = millis(turn.rules.queue.timestamp_window_ms);
+        let timestamp = ask.timestamp.filter(|_| rights.timestamps);
+        let ask = Ask {
+            priority: ask.priority.min(rights.max_priority).max(NORMAL_PRIORITY),
+            timestamp: timestamp.map(|time| time.clamp(turn.now - window, turn.now + window)),
+            reason: ask.reason,
+        };
+        Bid { seat, sender, ask }
+    }
+
+    /// Grants or queues a request, or says why not.
+    fn admit(&mut self, turn: &mut Turn, bid: Bid) -> Result<(), DenyCause> {
+        if let Some(index) = self.queue.index_of(bid.seat) {
+            self.request_again(turn, index, bid);
+            return Ok(());
+        }
+        let resumes = matches!(self.state, State::PlayingOut { talker, .. } if talker == bid.seat)
+            && self.queue.find(Entry::is_approved).is_none();
+        let member = self.member(bid.seat);
+        if self.members.count() == 1 && !resumes {
+            return Err(DenyCause::Alone);
+        } else if member.rights.max_priority == 0 {
+            return Err(DenyCause::ListenOnly);
+        } else if member.penalty_since.is_some() {
+            return Err(DenyCause::RetryAfter);
+        }
+
+        let free = self.holder().is_none() || resumes;
+        if free && !self.needs_approval(bid.sender) {
+            let occasion =
+                if bid.seat == bid.sender { Occasion::Answer } else { Occasion::Unprompted };
+            let request = Entry::new(bid.seat, Stage::Approved, bid.ask.priority, turn.now);
+            self.grant(turn, request, occasion);
+            return Ok(());
+        }
+        let first_to_pre_empt = self.outranks_talker(bid.ask.priority)
+            && self.queue.find(|e| e.is_approved() && e.priority == PRE_EMPTIVE_PRIORITY).is_none();
+        if !free && !member.rights.queuing && !first_to_pre_empt {
+            return Err(DenyCause::Taken);
+        }
+        self.enqueue(turn, bid);
+        Ok(())
+    }
+
+    fn enqueue(&mut self, turn: &mut Turn, Bid { seat, sender, ask }: Bid) {
+        let stage = if self.needs_approval(sender) { Stage::Unconfirmed } else { Stage::Approved };
+        let entry = Entry::new(seat, stage, ask.priority, turn.now);
+        let index = match ask.timestamp {
+            Some(asked_at) => self.queue.insert(Entry { asked_at, ..entry }),
+            None => self.queue.append(entry),
+        };
+        if let Some(moderation) = &mut self.moderation {
+            moderation.set_reason(seat, ask.reason);
+        }
+        if stage == Stage::Unconfirmed {
+            let event = EventKind::ModerationRequested { priority: ask.priority };
+            turn.sink.report(Some(seat), event);
+            self.refer(turn, index);
+        } else {
+            self.report_queued(turn, index);
+            self.pre_empt_if_due(turn);
+        }
+    }
+
+    /// A repeat keeps its place; another priority makes it a new request (User Plane 6.4.4.2.2).
+    fn request_again(&mut self, turn: &mut Turn, index: usize, bid: Bid) {
+        let entry = self.queue.entries()[index];
+        if entry.requested_priority != bid.ask.priority && entry.stage != Stage::Forced {
+            self.queue.remove(index);
+            self.close_ticket(turn, entry.ticket, Closure::Cancelled);
+            self.enqueue(turn, bid);
+            if let Some(index) = self.queue.index_of(entry.seat) {
+                self.queue.entry_mut(index).arrived_at = entry.arrived_at;
+            }
+            self.deny_those_who_cannot_wait(turn);
+        } else if entry.stage != Stage::Unconfirmed && self.member(entry.seat).rights.queuing {
+            self.tell_place(turn, index);
+        }
+    }
+
+    /// The entry at `index` has just entered the queue or changed its priority.
+    pub(super) fn report_queued(&mut self, turn: &mut Turn, index: usize) {
+        let Entry { seat, priority, .. } = self.queue.entries()[index];
+        turn.sink.report(Some(seat), EventKind::Queued { priority, position: index + 1 });
+        if self.member(seat).rights.queuing {
+            self.tell_place(turn, index);
+        }
+    }
+
+    fn tell_place(&mut self, turn: &mut Turn, index: usize) {
+        let place = self.queue.place(index, turn.rules.queue.positions);
+        let entry = self.queue.entry_mut(index);
+        entry.told = place;
+        turn.sink.tell(entry.seat, Notice::QueueStatus(place));
+    }
+
+    pub fn queue_status_request(&mut self, turn: &mut Turn, seat: Seat) {
+        self.members[seat].watches_queue = true;
+        match self.queue.index_of(seat) {
+            Some(index) => self.tell_place(turn, index),
+            None => turn.sink.tell(seat, Notice::QueueStatus(None)),
+        }
+    }
+
+    /// `last_sequence` is the burst's last packet, unless the member marked it as invalid.
+    pub fn release(&mut self, turn: &mut Turn, seat: Seat, last_sequence: Option<u16>) {
+        self.members[seat].offence = None;
+        if let Some(burst) = self.burst_of(seat) {
+            burst.granted_repeat = None;
+            burst.awaited_sequence = last_sequence;
+            if last_sequence.is_none() || burst.has_last_packet() {
+                self.end_burst(turn, BurstEnd::Released);
+            }
+        } else if self.dequeue(turn, seat, DequeueCause::Cancelled, Closure::Cancelled)
+            && self.member(seat).rights.queuing
+        {
+            turn.sink.tell(seat, Notice::QueueStatus(None));
+        } else {
+            self.tell_state(turn, seat);
+        }
+    }
+
+    pub fn acknowledge_taken(&mut self, seat: Seat) {
+        self.members[seat].acknowledged = self.holder().is_some();
+    }
+
+    /// Takes the member's request out of the queue, if it has one. The member is not told.
+    pub(super) fn dequeue(
+        &mut self,
+        turn: &mut Turn,
+        seat: Seat,
+        cause: DequeueCause,
+        closure: Closure,
+    ) -> bool {
+        let Some(index) = self.queue.index_of(seat) else { return false };
+        let entry = self.queue.remove(index);
+        self.members[seat].watches_queue = false;
+        turn.sink.report(Some(seat), EventKind::Dequeued { cause });
+        self.close_ticket(turn, entry.ticket, closure);
+        true
+    }
+
+    /// Dequeues and denies each request that `doomed` picks.
+    pub(super) fn deny_queued(
+        &mut self,
+        turn: &mut Turn,
+        cause: DenyCause,
+        doomed: impl Fn(&Entry, &Member) -> bool,
+    ) {
+        while let Some(index) = self.queue.find(|entry| doomed(entry, self.member(entry.seat))) {
+            let seat = self.queue.entries()[index].seat;
+            self.dequeue(turn, seat, DequeueCause::Denied, Closure::Rejected);
+            deny(turn, seat, cause, b"");
+        }
+    }
+
+    /// A member without queuing waits for a talker only while that talker is being pre-empted.
+    pub(super) fn deny_those_who_cannot_wait(&mut self, turn: &mut Turn) {
+        let Some((_, held)) = self.holder() else { return };
+        self.deny_queued(turn, DenyCause::Taken, |entry, member| {
+            let pre_empts = entry.priority == PRE_EMPTIVE_PRIORITY && held < entry.priority;
+            !member.rights.queuing && entry.stage != Stage::Forced && !pre_empts
+        });
+    }
+
+    pub(super) fn cap_queued_priority(&mut self, turn: &mut Turn, seat: Seat, max_priority: u8) {
+        let above_cap = |entry: &Entry| entry.seat == seat && entry.priority > max_priority;
+        let Some(index) = self.queue.find(above_cap) else { return };
+        let index = self.queue.update(index, |entry| {
+            entry.priority = max_priority;
+            entry.requested_priority = entry.requested_priority.min(max_priority);
+        });
+        if self.queue.entries()[index].stage != Stage::Unconfirmed {
+            self.report_queued(turn, index);
+        }
+    }
+}
+
+pub(super) fn deny(turn: &mut Turn, seat: Seat, cause: DenyCause, phrase: &[u8]) {
+    turn.sink.tell(seat, Notice::Deny { cause, phrase });
+    turn.sink.report(Some(seat), EventKind::Denied { cause });
+}

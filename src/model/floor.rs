@@ -1,0 +1,83 @@
+//! The floor document, and the bodies of the calls that act on a floor.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::Id;
+
+/// Who talks and who waits.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+pub struct Floor {
+    pub state: FloorState,
+    #[schema(required, value_type = Option<String>)]
+    pub talker: Option<Id>,
+    /// The head comes first.
+    pub queue: Vec<QueueEntry>,
+    /// In a moderated session: requests that join the queue once the moderator confirms them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unconfirmed: Option<Vec<QueueEntry>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum FloorState {
+    Idle,
+    Taken,
+    PendingRelease,
+    PendingRevoke,
+}
+
+/// A request that waits.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+pub struct QueueEntry {
+    #[schema(value_type = String)]
+    pub participant: Id,
+    pub priority: u8,
+    /// From 1.
+    pub position: usize,
+    pub waiting_ms: u64,
+    /// In a moderated session: whether the request may get the floor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub approved: Option<bool>,
+    /// In a moderated session: what the requester gave as its reason.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+}
+
+/// Whom the operator gives the floor to.
+#[derive(Debug, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Grant {
+    #[schema(value_type = String)]
+    pub participant: Id,
+    /// The longest burst, in place of T2.
+    pub max_duration_ms: Option<u32>,
+}
+
+/// A moderator lets a request into the queue, still unapproved.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Confirmation {
+    /// Absent: as requested.
+    #[schema(minimum = 1, maximum = 3)]
+    pub priority: Option<u8>,
+}
+
+/// A moderator approves a request.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Approval {
+    /// Absent: as it is queued.
+    #[schema(minimum = 1, maximum = 3)]
+    pub priority: Option<u8>,
+    /// The longest burst, in place of T2.
+    pub max_duration_ms: Option<u32>,
+}
+
+/// A moderator refuses a request.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Rejection {
+    /// The phrase in the requester's Deny.
+    pub reason: Option<String>,
+}

@@ -1,0 +1,224 @@
+//! The session document.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Id, ignored, object};
+
+/// The floor that every session has.
+pub const SPEECH_FLOOR: &str = "speech";
+/// The stream that every session has, on [`SPEECH_FLOOR`].
+pub const AUDIO_STREAM: &str = "audio";
+
+/// A talk group or a call. Every field is optional.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Session {
+    #[serde(deserialize_with = "ignored")]
+    #[schema(read_only, value_type = String)]
+    pub id: Option<Id>,
+    pub protocol: Protocol,
+    /// The id of the participant who approves requests, and may join later. Absent: not moderated.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub moderator: Option<Id>,
+    #[serde(deserialize_with = "object")]
+    pub timers: Timers,
+    /// Each floor, with the media streams that it governs. Absent: `{"speech": ["audio"]}`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
+    pub floors: Option<BTreeMap<Id, Vec<Id>>>,
+    pub indication: Indication,
+    #[serde(deserialize_with = "object")]
+    pub queue: QueuePolicy,
+    #[serde(deserialize_with = "object")]
+    pub moderation: ModerationPolicy,
+    /// Granted tells the talker to warn its user this long before T2 runs out. 0 leaves it out.
+    pub alert_margin_ms: u32,
+    /// Granted and Taken carry the number of participants.
+    pub participant_count: bool,
+    /// Taken asks for an Ack, and is repeated on T20 to those who send none.
+    pub acknowledge_taken: bool,
+    /// A participant that still sends media without permission after this many Revokes is
+    /// removed. 0 never removes it.
+    pub max_revokes: u8,
+    /// T4 deletes the session, besides raising an event.
+    pub end_on_inactivity: bool,
+    /// How many have joined.
+    #[serde(deserialize_with = "ignored")]
+    #[schema(read_only)]
+    pub participants: usize,
+    /// The worker that holds the session.
+    #[serde(deserialize_with = "ignored")]
+    #[schema(read_only)]
+    pub worker: usize,
+}
+
+impl Default for Session {
+    fn default() -> Self {
+        Self {
+            id: None,
+            protocol: Protocol::Poc,
+            moderator: None,
+            timers: Timers::default(),
+            floors: None,
+            indication: Indication::Confirmed,
+            queue: QueuePolicy::default(),
+            moderation: ModerationPolicy::default(),
+            alert_margin_ms: 0,
+            participant_count: true,
+            acknowledge_taken: false,
+            max_revokes: 10,
+            end_on_inactivity: false,
+            participants: 0,
+            worker: 0,
+        }
+    }
+}
+
+impl Session {
+    /// Each floor with its streams. `speech` is the first floor, and `audio` its first stream.
+    pub fn layout(&self) -> Vec<(Id, Vec<Id>)> {
+        // Shared, because a node has very many sessions with just these two names.
+        static NAMES: LazyLock<[Id; 2]> =
+            LazyLock::new(|| [SPEECH_FLOOR, AUDIO_STREAM].map(Id::from));
+        let Some(floors) = &self.floors else {
+            return vec![(NAMES[0].clone(), vec![NAMES[1].clone()])];
+        };
+        let mut layout: Vec<_> = floors.clone().into_iter().collect();
+        layout.sort_by_key(|(name, _)| &**name != SPEECH_FLOOR);
+        for (_, streams) in &mut layout {
+            streams.sort_by_key(|name| &**name != AUDIO_STREAM);
+        }
+        layout
+    }
+}
+
+/// The floor control protocol. This release refuses `mcptt`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Protocol {
+    Poc,
+    Mcptt,
+}
+
+/// What an implicit request gets while its sender is alone. `confirmed`: the grant waits for a
+/// second participant. `unconfirmed`: the grant comes at once, and the speech is kept for them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Indication {
+    Confirmed,
+    Unconfirmed,
+}
+
+/// In milliseconds, from 10. T2, T4, T7, T9 and T20 are turned off by 0.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Timers {
+    /// End of media: the silence that ends a burst.
+    pub t1_ms: u32,
+    /// Stop talking: the longest burst, from its first packet.
+    pub t2_ms: u32,
+    /// Grace: how long media is still forwarded after Revoke.
+    pub t3_ms: u32,
+    /// Inactivity: how long the floor is idle before an event says so.
+    pub t4_ms: u32,
+    /// The first interval at which Idle is repeated: a Fibonacci back-off of at most ten sends.
+    pub t7_ms: u32,
+    /// The interval at which Revoke is repeated.
+    pub t8_ms: u32,
+    /// Retry-after: how long a participant who talked too long may not ask again.
+    pub t9_ms: u32,
+    /// The interval at which a Granted that answers no Request is repeated, until RTP starts.
+    pub t20_ms: u32,
+}
+
+impl Default for Timers {
+    fn default() -> Self {
+        Self {
+            t1_ms: 4000,
+            t2_ms: 30_000,
+            t3_ms: 3000,
+            t4_ms: 30_000,
+            t7_ms: 1000,
+            t8_ms: 1000,
+            t9_ms: 5000,
+            t20_ms: 1000,
+        }
+    }
+}
+
+pub fn millis(ms: u32) -> Duration {
+    Duration::from_millis(ms.into())
+}
+
+/// A timer that 0 turns off.
+pub fn optional_millis(ms: u32) -> Option<Duration> {
+    (ms > 0).then(|| millis(ms))
+}
+
+/// How the queue is ordered and reported.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct QueuePolicy {
+    pub updates: QueueUpdates,
+    pub positions: QueuePositions,
+    /// A request's timestamp counts as at most this far from its arrival.
+    pub timestamp_window_ms: u32,
+}
+
+impl Default for QueuePolicy {
+    fn default() -> Self {
+        Self {
+            updates: QueueUpdates::OnRequest,
+            positions: QueuePositions::FromOne,
+            timestamp_window_ms: 30_000,
+        }
+    }
+}
+
+/// Who is told when their place changes: those who sent a Queue Status Request, or all.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum QueueUpdates {
+    OnRequest,
+    All,
+}
+
+/// What Queue Status tells the head of the queue: 1, the literal 0, or 65535 like everyone else.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum QueuePositions {
+    FromOne,
+    Literal,
+    Withheld,
+}
+
+/// How long a moderated session waits for its moderator.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModerationPolicy {
+    /// The interval at which an unanswered message to the moderator is repeated.
+    pub repeat_ms: u32,
+    /// How long a request may wait for a decision. 0 is for ever.
+    pub timeout_ms: u32,
+    pub on_timeout: TimeoutAction,
+}
+
+impl Default for ModerationPolicy {
+    fn default() -> Self {
+        Self { repeat_ms: 500, timeout_ms: 60_000, on_timeout: TimeoutAction::Reject }
+    }
+}
+
+/// What becomes of a request that nobody decides on.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum TimeoutAction {
+    Reject,
+    Approve,
+}

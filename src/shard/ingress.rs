@@ -1,0 +1,213 @@
+//! The way of a datagram into a session. It ends as forwarded, consumed, or dropped for a reason.
+
+use super::backlog::Job;
+use super::poc::Input;
+use super::routes::Route;
+use super::session::{NamedFloor, Session, ssrc_of};
+use super::stats::Received;
+use super::{Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
+use crate::floor::{Ask, Floor, MediaVerdict, Seat, Speech};
+use crate::time::Moment;
+use crate::wire::{Datagram, rtcp, rtp};
+
+/// Comfort noise, which endpoints send to keep a NAT binding open (RFC 6263 section 4.2).
+const COMFORT_NOISE: u8 = 13;
+
+enum Fate {
+    Consumed(Consumed),
+    /// It waits in its receive buffer, and is counted when it leaves.
+    Queued,
+    /// It was copied, and is counted when it leaves.
+    Copied,
+}
+
+impl Shard {
+    pub fn receive(&mut self, now: Moment, incoming: Incoming) -> Lease {
+        self.desk.outbox.input_arrived_at = Some(incoming.arrived_at);
+        let fate = self.route(now, incoming);
+        self.desk.outbox.input_arrived_at = None;
+
+        let stats = &mut self.desk.stats;
+        stats.packets_received += 1;
+        stats.bytes_received += incoming.bytes.len() as u64;
+        match fate {
+            Ok(Fate::Queued) => return Lease::Held,
+            Ok(Fate::Copied) => {}
+            Ok(Fate::Consumed(kind)) => stats.consumed[kind] += 1,
+            Err(reason) => stats.dropped[reason] += 1,
+        }
+        Lease::Done
+    }
+
+    /// Counts a datagram of `len` bytes that did not fit a receive buffer.
+    pub fn receive_too_large(&mut self, len: usize) {
+        let stats = &mut self.desk.stats;
+        stats.packets_received += 1;
+        stats.bytes_received += len as u64;
+        stats.dropped[DropReason::TooLarge] += 1;
+    }
+
+    fn route(&mut self, now: Moment, incoming: Incoming) -> Result<Fate, DropReason> {
+        let route = self.routes.get(pair_of(incoming.port), incoming.from);
+        let route = route.ok_or(DropReason::UnknownSource)?;
+        let fate = match Datagram::parse(incoming.bytes).map_err(|_| DropReason::Malformed)? {
+            Datagram::KeepAlive => return Ok(Fate::Consumed(Consumed::KeepAlive)),
+            Datagram::Rtp(packet) => self.receive_rtp(now, route, &packet, incoming),
+            Datagram::Rtcp(packets) => {
+                let session = &mut self.sessions[route.session.index()];
+                session.receive_rtcp(&mut self.desk, now, route, packets).map(Fate::Consumed)
+            }
+        };
+        self.settle(now, route.session);
+        fate
+    }
+
+    fn receive_rtp(
+        &mut self,
+        now: Moment,
+        route: Route,
+        packet: &rtp::Packet,
+        incoming: Incoming,
+    ) -> Result<Fate, DropReason> {
+        let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
+        let seat = route.seat;
+        let Some(stream) = route.stream else {
+            let keep_alive = packet.payload.is_empty().then_some(Consumed::KeepAlive);
+            return keep_alive.map(Fate::Consumed).ok_or(DropReason::WrongAddress);
+        };
+        if !session.roster[seat].media_allowance.take(now, desk.settings.media_rate, 1) {
+            return Err(DropReason::MediaRate);
+        }
+
+        let (floor, leads) = {
+            let stream = &session.streams[usize::from(stream)];
+            (stream.floor, stream.leads)
+        };
+        let talks = session.floors[floor].floor.talker() == Some(seat);
+        let speech = Speech {
+            sequence: leads.then_some(packet.header.sequence),
+            keep_alive: packet.payload.is_empty()
+                || (packet.header.payload_type == COMFORT_NOISE && !talks),
+        };
+        let verdict = session.turn(desk, now, floor, |floor, turn| floor.media(turn, seat, speech));
+        let named = &mut session.floors[floor];
+        let fate = match verdict {
+            MediaVerdict::Late => return Err(DropReason::Late),
+            MediaVerdict::NotPermitted => return Err(DropReason::NotPermitted),
+            MediaVerdict::KeepAlive => Ok(Fate::Consumed(Consumed::KeepAlive)),
+            MediaVerdict::Delay => {
+                let line = named.delay.as_mut();
+                let kept = line.is_some_and(|line| line.push(now, stream, incoming.bytes));
+                kept.then_some(Fate::Copied).ok_or(DropReason::EarlyMediaFull)
+            }
+            MediaVerdict::Forward => {
+                let job = Job::new(now, stream, seat, incoming.bytes.len());
+                let queued = self.backlog.push(&mut session.backlog, incoming.buffer, job);
+                queued.then_some(Fate::Queued).ok_or(DropReason::Overload)
+            }
+        };
+        if leads && !speech.keep_alive {
+            named.ssrcs[seat.index()] = Some(packet.header.ssrc);
+        }
+        if named.floor.has_last_packet() {
+            session.turn(desk, now, floor, Floor::media_done);
+        }
+        fate
+    }
+}
+
+impl Session {
+    /// Reports are read no further and passed to nobody, so they cannot give away who a talker is.
+    fn receive_rtcp(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        route: Route,
+        packets: rtcp::Compound,
+    ) -> Result<Consumed, DropReason> {
+        let (seat, floor) = (route.seat, route.floor.map(usize::from));
+        let moderates = floor.is_some_and(|floor| self.floors[floor].floor.is_moderator(seat));
+        let epoch = desk.epoch;
+        let inputs = || {
+            packets.apps().map(move |app| match Input::decode(&app, epoch)? {
+                Input::Decision { .. } if !moderates => Err(DropReason::UnexpectedMessage),
+                input => Ok((app.ssrc, input)),
+            })
+        };
+
+        // All of it is checked first, so that a bad datagram changes nothing.
+        let (mut usable, mut limited, mut skipped) = (0, 0, None);
+        for input in inputs() {
+            match input {
+                Ok((_, input)) => {
+                    usable += 1;
+                    // A moderator answers for everyone else's requests, so it gets the media rate.
+                    limited += u32::from(input.kind() != Received::Moderation);
+                }
+                Err(DropReason::Malformed) => return Err(DropReason::Malformed),
+                Err(reason) => skipped = Some(reason),
+            }
+        }
+        let participant = &mut self.roster[seat];
+        if usable == 0 {
+            let has_report = packets.packets().any(|packet| packet.packet_type != rtcp::APP);
+            return skipped.filter(|_| !has_report).map_or(Ok(Consumed::Rtcp), Err);
+        }
+        let floor = floor.ok_or(DropReason::WrongAddress)?;
+        if !participant.floor_allowance.take(now, desk.settings.floor_rate, limited)
+            || !participant.media_allowance.take(now, desk.settings.media_rate, usable - limited)
+        {
+            return Err(DropReason::FloorRate);
+        }
+
+        let mut reason: &[u8] = b"";
+        for (ssrc, input) in inputs().flatten() {
+            desk.stats.messages_received[input.kind()] += 1;
+            self.floors[floor].ssrcs[seat.index()] = Some(ssrc);
+            match input {
+                Input::Reason(text) => reason = text,
+                _ => self.act(desk, now, floor, seat, input, std::mem::take(&mut reason)),
+            }
+        }
+        Ok(Consumed::Floor)
+    }
+
+    fn act(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        floor: usize,
+        seat: Seat,
+        input: Input,
+        reason: &[u8],
+    ) {
+        let target = match input {
+            Input::RequestFor { ssrc, .. } => self.member_with_ssrc(floor, ssrc),
+            _ => None,
+        };
+        self.turn(desk, now, floor, |floor, turn| match input {
+            Input::Request(ask) => floor.request(turn, seat, Ask { reason, ..ask }),
+            Input::RequestFor { ask, .. } => {
+                floor.request_for(turn, seat, target, Ask { reason, ..ask });
+            }
+            Input::Release { last_sequence } => floor.release(turn, seat, last_sequence),
+            Input::QueueStatusRequest => floor.queue_status_request(turn, seat),
+            Input::Ack { of_taken: true } => floor.acknowledge_taken(seat),
+            Input::Decision { ticket, decision } => floor.decide(turn, ticket, decision),
+            Input::ClosedConfirm { ticket } if floor.is_moderator(seat) => {
+                floor.confirm_closed(ticket);
+            }
+            Input::Ack { .. } | Input::ClosedConfirm { .. } | Input::Reason(_) => {}
+        });
+    }
+
+    /// The one member that has `ssrc`. If several have, it names nobody.
+    fn member_with_ssrc(&self, floor: usize, ssrc: u32) -> Option<Seat> {
+        let NamedFloor { name, floor, ssrcs, .. } = &self.floors[floor];
+        let seats = (0..=u16::MAX).take(ssrcs.len()).map(Seat);
+        let mut found = seats.filter(|&seat| {
+            floor.has_member(seat) && ssrc_of(&self.roster, name, ssrcs, seat) == Some(ssrc)
+        });
+        found.next().filter(|_| found.next().is_none())
+    }
+}

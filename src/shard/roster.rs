@@ -1,0 +1,98 @@
+//! The participants of a session, by seat and by id.
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::ops::{Bound, Index, IndexMut};
+
+use slab::Slab;
+
+use super::rate::Allowance;
+use crate::floor::Seat;
+use crate::model::{self, AUDIO_STREAM, Id, SPEECH_FLOOR};
+
+#[derive(Debug)]
+pub struct Participant {
+    pub id: Id,
+    pub settings: model::Participant,
+    /// The even port of its pair.
+    pub pair: u16,
+    /// Tells private talkers apart within the session; 0 until it asks for privacy.
+    pub alias: u32,
+    pub media_allowance: Allowance,
+    pub floor_allowance: Allowance,
+    /// The outbox's serial number of the last reply to it.
+    pub last_reply: u64,
+}
+
+pub fn stream_address(settings: &model::Participant, stream: &str) -> Option<SocketAddr> {
+    if stream == AUDIO_STREAM { settings.rtp } else { settings.streams.get(stream).copied() }
+}
+
+pub fn floor_address(settings: &model::Participant, floor: &str) -> Option<SocketAddr> {
+    if floor == SPEECH_FLOOR { settings.floor } else { settings.floors.get(floor).copied() }
+}
+
+/// Indexing an empty seat is a bug: routes and floors give up a seat before the roster does.
+#[derive(Debug, Default)]
+pub struct Roster {
+    seats: Slab<Box<Participant>>,
+    by_id: BTreeMap<Id, Seat>,
+}
+
+impl Roster {
+    pub fn len(&self) -> usize {
+        self.by_id.len()
+    }
+
+    pub fn seat_of(&self, id: &str) -> Option<Seat> {
+        self.by_id.get(id).copied()
+    }
+
+    /// The seats in the order of their ids, starting behind `after`.
+    pub fn seats_after(&self, after: Option<&str>) -> impl Iterator<Item = Seat> {
+        let start = after.map_or(Bound::Unbounded, Bound::Excluded);
+        self.by_id.range::<str, _>((start, Bound::Unbounded)).map(|(_, &seat)| seat)
+    }
+
+    pub fn insert(&mut self, id: Id, settings: model::Participant, pair: u16) -> Seat {
+        let participant = Participant {
+            id: id.clone(),
+            settings,
+            pair,
+            alias: 0,
+            media_allowance: Allowance::default(),
+            floor_allowance: Allowance::default(),
+            last_reply: 0,
+        };
+        let index = self.seats.insert(Box::new(participant));
+        let seat = Seat(index.try_into().expect("the limit on participants is below 65,536"));
+        self.by_id.insert(id, seat);
+        seat
+    }
+
+    /// From here on the participant is neither counted nor reachable, but its seat still names it.
+    pub fn start_leaving(&mut self, seat: Seat) {
+        let participant = &mut self.seats[seat.index()];
+        participant.settings.floor = None;
+        participant.settings.floors.clear();
+        self.by_id.remove(&participant.id);
+    }
+
+    pub fn finish_leaving(&mut self, seat: Seat) {
+        self.seats.remove(seat.index());
+    }
+}
+
+impl Index<Seat> for Roster {
+    type Output = Participant;
+
+    fn index(&self, seat: Seat) -> &Participant {
+        &self.seats[seat.index()]
+    }
+}
+
+impl IndexMut<Seat> for Roster {
+    fn index_mut(&mut self, seat: Seat) -> &mut Participant {
+        &mut self.seats[seat.index()]
+    }
+}

@@ -1,0 +1,93 @@
+//! Carries out what a floor decides: addresses its notices, and names who its events are about.
+
+use std::time::Duration;
+
+use super::backlog::SessionBacklog;
+use super::roster::{Roster, floor_address};
+use super::{Desk, floor_port};
+use crate::floor::{Notice, Seat, Sink};
+use crate::media::Leg;
+use crate::model::{self, Event, EventKind, Id};
+use crate::time::Moment;
+use crate::wire::MAX_MESSAGE_LEN;
+
+/// What it takes to write to the members of one floor.
+pub struct Correspondence<'a> {
+    pub rules: &'a model::Session,
+    pub ssrc: u32,
+    pub floor: &'a Id,
+    pub roster: &'a mut Roster,
+    pub ssrcs: &'a [Option<u32>],
+    pub desk: &'a mut Desk,
+}
+
+impl Correspondence<'_> {
+    /// Encodes `notice` into `out` and counts it, unless the member has no floor address.
+    pub fn write<'b>(
+        &mut self,
+        seat: Seat,
+        notice: Notice,
+        out: &'b mut [u8; MAX_MESSAGE_LEN],
+    ) -> Option<(Leg, &'b [u8])> {
+        let participant = &self.roster[seat];
+        let remote = floor_address(&participant.settings, self.floor)?;
+        let leg = Leg { port: floor_port(participant.pair), remote };
+        // The API has checked the length of every text.
+        let (kind, len) = self.encode_poc(notice, out).ok()?;
+        self.desk.stats.messages_sent[kind] += 1;
+        Some((leg, &out[..len]))
+    }
+}
+
+pub struct Scribe<'a> {
+    pub now: Moment,
+    pub session: &'a Id,
+    pub backlog: &'a mut SessionBacklog,
+    pub correspondence: Correspondence<'a>,
+}
+
+impl Sink for Scribe<'_> {
+    fn tell(&mut self, seat: Seat, notice: Notice) {
+        let mut buffer = [0; MAX_MESSAGE_LEN];
+        let Some((leg, message)) = self.correspondence.write(seat, notice, &mut buffer) else {
+            return;
+        };
+        let Correspondence { roster, desk, .. } = &mut self.correspondence;
+        let last_reply = &mut roster[seat].last_reply;
+        let accepted = match notice {
+            Notice::Granted { .. } => desk.outbox.grant(leg, message, last_reply),
+            _ => desk.outbox.reply(leg, message, last_reply),
+        };
+        desk.stats.messages_lost += u64::from(!accepted);
+    }
+
+    fn report(&mut self, seat: Option<Seat>, kind: EventKind) {
+        let Correspondence { roster, desk, floor, .. } = &mut self.correspondence;
+        desk.outbox.report(Event {
+            kind,
+            time: self.now,
+            session: Some(self.session.clone()),
+            participant: seat.map(|seat| roster[seat].id.clone()),
+            floor: Some(floor.clone()),
+        });
+    }
+
+    fn granted(&mut self, waited: Option<Duration>) {
+        let desk = &mut self.correspondence.desk;
+        match waited {
+            Some(waited) => desk.stats.queue_wait.observe(waited),
+            None => desk.outbox.time_grant(),
+        }
+    }
+
+    fn state_changed(&mut self) {
+        self.backlog.hold_bulletins();
+    }
+
+    fn expel(&mut self, seat: Seat) {
+        let expelled = &mut self.correspondence.desk.outbox.expelled;
+        if !expelled.contains(&seat) {
+            expelled.push(seat);
+        }
+    }
+}

@@ -1,0 +1,225 @@
+//! One session: its participants, its floors, and the streams that each floor governs.
+
+use std::net::SocketAddr;
+
+use super::backlog::SessionBacklog;
+use super::roster::{Roster, floor_address, stream_address};
+use super::scribe::{Correspondence, Scribe};
+use super::{Desk, DropReason};
+use crate::floor::{Floor, Rights, Seat, Turn};
+use crate::media::{DelayLine, Listeners};
+use crate::model::{self, Event, EventKind, Id, SPEECH_FLOOR};
+use crate::time::{Moment, earliest};
+
+#[derive(Debug)]
+pub struct Session {
+    pub id: Id,
+    /// Given by the node with each PUT.
+    pub revision: u64,
+    pub settings: model::Session,
+    /// The server's, in floor messages.
+    pub ssrc: u32,
+    pub roster: Roster,
+    /// `speech` is the first.
+    pub floors: Box<[NamedFloor]>,
+    pub streams: Box<[Stream]>,
+    pub backlog: SessionBacklog,
+    pub last_alias: u32,
+}
+
+#[derive(Debug)]
+pub struct NamedFloor {
+    pub name: Id,
+    pub floor: Floor,
+    /// By seat: the SSRC that each member was last seen to use on this floor.
+    pub ssrcs: Vec<Option<u32>>,
+    /// Present while the floor is delayed.
+    pub delay: Option<Box<DelayLine>>,
+}
+
+#[derive(Debug)]
+pub struct Stream {
+    pub name: Id,
+    pub floor: usize,
+    /// It is the first on its floor, so Release and Taken refer to it.
+    pub leads: bool,
+    pub listeners: Listeners,
+}
+
+/// What one of a participant's addresses is for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Endpoint {
+    pub remote: SocketAddr,
+    pub stream: Option<u8>,
+    pub floor: Option<u8>,
+}
+
+impl Session {
+    pub fn new(now: Moment, id: Id, settings: model::Session, ssrc: u32) -> Self {
+        let mut session = Self {
+            id,
+            revision: 0,
+            settings,
+            ssrc,
+            roster: Roster::default(),
+            floors: Box::default(),
+            streams: Box::default(),
+            backlog: SessionBacklog::default(),
+            last_alias: 0,
+        };
+        session.lay_out_floors(now);
+        session
+    }
+
+    /// Makes the floors and streams that the settings name. Nobody may have joined.
+    pub fn lay_out_floors(&mut self, now: Moment) {
+        let (mut floors, mut streams) = (Vec::new(), Vec::new());
+        for (floor, (name, governed)) in self.settings.layout().into_iter().enumerate() {
+            floors.push(NamedFloor { name, floor: Floor::new(now), ssrcs: vec![], delay: None });
+            for (index, name) in governed.into_iter().enumerate() {
+                let listeners = Listeners::default();
+                streams.push(Stream { name, floor, leads: index == 0, listeners });
+            }
+        }
+        (self.floors, self.streams) = (floors.into(), streams.into());
+    }
+
+    pub fn floor_index(&self, name: &str) -> Option<usize> {
+        self.floors.iter().position(|floor| &*floor.name == name)
+    }
+
+    /// The distinct addresses in a participant's settings.
+    pub fn endpoints(&self, settings: &model::Participant) -> Vec<Endpoint> {
+        let mut endpoints = Vec::new();
+        for (stream, Stream { name, .. }) in (0..).zip(&self.streams) {
+            let remote = stream_address(settings, name);
+            endpoints.extend(remote.map(|remote| Endpoint {
+                remote,
+                stream: Some(stream),
+                floor: None,
+            }));
+        }
+        for (floor, NamedFloor { name, .. }) in (0..).zip(&self.floors) {
+            let Some(remote) = floor_address(settings, name) else { continue };
+            match endpoints.iter_mut().find(|endpoint| endpoint.remote == remote) {
+                Some(shared) => shared.floor = Some(floor),
+                None => endpoints.push(Endpoint { remote, stream: None, floor: Some(floor) }),
+            }
+        }
+        endpoints
+    }
+
+    /// The participant's rights on a floor, or `None` if it has no address for it or its streams.
+    pub fn rights(&self, seat: Seat, floor: usize) -> Option<Rights> {
+        let settings = &self.roster[seat].settings;
+        let floor_control = floor_address(settings, &self.floors[floor].name).is_some();
+        let mut governed = self.streams.iter().filter(|stream| stream.floor == floor);
+        let has_media = governed.any(|stream| stream_address(settings, &stream.name).is_some());
+        (floor_control || has_media).then_some(Rights {
+            max_priority: settings.max_priority,
+            queuing: settings.queuing && floor_control,
+            timestamps: settings.timestamps,
+            request_for_others: settings.request_for_others,
+            floor_control,
+        })
+    }
+
+    /// The moderator's seat, if it can be reached on this floor.
+    pub fn moderator(&self, floor: usize) -> Option<Seat> {
+        let seat = self.roster.seat_of(self.settings.moderator.as_ref()?)?;
+        self.rights(seat, floor)?.floor_control.then_some(seat)
+    }
+
+    /// Gives a floor one input, and sends and reports what comes of it.
+    pub fn turn<R>(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        floor: usize,
+        input: impl FnOnce(&mut Floor, &mut Turn) -> R,
+    ) -> R {
+        let NamedFloor { name, floor, ssrcs, delay } = &mut self.floors[floor];
+        let queued_before = floor.queue_len();
+        let mut scribe = Scribe {
+            now,
+            session: &self.id,
+            backlog: &mut self.backlog,
+            correspondence: Correspondence {
+                rules: &self.settings,
+                ssrc: self.ssrc,
+                floor: name,
+                roster: &mut self.roster,
+                ssrcs,
+                desk,
+            },
+        };
+        let result = input(floor, &mut Turn { now, rules: &self.settings, sink: &mut scribe });
+
+        desk.stats.queue_depth = desk.stats.queue_depth + floor.queue_len() - queued_before;
+        if !floor.is_delayed() {
+            let abandoned = delay.take().map_or(0, |line| line.len());
+            desk.stats.dropped[DropReason::Abandoned] += abandoned as u64;
+        } else if delay.is_none() {
+            // Only a join starts a delay, so this is not on the packet path.
+            *delay = Some(Box::new(DelayLine::new(desk.settings.early_media_bytes)));
+        }
+        result
+    }
+
+    /// Reports something that is about no floor in particular.
+    pub fn report(&self, desk: &mut Desk, now: Moment, seat: Option<Seat>, kind: EventKind) {
+        let participant = seat.map(|seat| self.roster[seat].id.clone());
+        let session = Some(self.id.clone());
+        desk.outbox.report(Event { kind, time: now, session, participant, floor: None });
+    }
+
+    pub fn next_deadline(&self, now: Moment) -> Option<Moment> {
+        let of_floor = |named: &NamedFloor| {
+            earliest([named.floor.next_deadline(&self.settings), named.delay_deadline(now)])
+        };
+        earliest(self.floors.iter().map(of_floor))
+    }
+
+    pub fn expire(&mut self, desk: &mut Desk, now: Moment) {
+        for floor in 0..self.floors.len() {
+            self.turn(desk, now, floor, Floor::expire);
+            let named = &mut self.floors[floor];
+            if named.has_drained() {
+                self.turn(desk, now, floor, Floor::buffer_drained);
+            } else if let Some(line) = named.delay.as_mut().filter(|_| named.floor.has_listeners())
+            {
+                line.start_if_due(now);
+            }
+        }
+    }
+
+    pub fn has_bulletins(&self) -> bool {
+        self.floors.iter().any(|named| named.floor.has_bulletins())
+    }
+
+    pub fn has_media(&self) -> bool {
+        let mut delays = self.floors.iter().filter_map(|named| named.delay.as_ref());
+        !self.backlog.is_empty() || delays.any(|line| line.is_sending())
+    }
+}
+
+impl NamedFloor {
+    /// The delay has nothing left to do.
+    fn has_drained(&self) -> bool {
+        self.delay.as_ref().is_some_and(|line| line.len() == 0) && self.floor.waits_for_buffer()
+    }
+
+    fn delay_deadline(&self, now: Moment) -> Option<Moment> {
+        let line = self.delay.as_ref()?;
+        if self.has_drained() {
+            return Some(now);
+        }
+        line.next_due(now).filter(|_| self.floor.has_listeners())
+    }
+}
+
+/// The SSRC that was signalled for the speech floor, or else the one last seen.
+pub fn ssrc_of(roster: &Roster, floor: &str, seen: &[Option<u32>], seat: Seat) -> Option<u32> {
+    let signalled = roster[seat].settings.ssrc.filter(|_| floor == SPEECH_FLOOR);
+    signalled.or_else(|| *seen.get(seat.index())?)
+}

@@ -1,0 +1,145 @@
+//! The life of a session: creating, changing, its timers, and its end.
+
+use super::session::Session;
+use super::{DropReason, SessionKey, Shard};
+use crate::model::{self, Change, EventKind, Id, LeaveCause, Refusal, SessionEnd};
+use crate::time::Moment;
+
+/// Sessions whose timers one call handles, so that many at once do not hold up the packets.
+const MAX_EXPIRIES: usize = 64;
+
+impl Shard {
+    pub fn put_session(
+        &mut self,
+        now: Moment,
+        id: Id,
+        revision: u64,
+        settings: model::Session,
+    ) -> Result<(Change, model::Session), Refusal> {
+        let (change, key) = match self.keys.get(&id) {
+            Some(&key) => {
+                self.sessions[key.index()].revision = revision;
+                self.update_session(now, key, settings)?;
+                (Change::Updated, key)
+            }
+            None => (Change::Created, self.create_session(now, id, revision, settings)),
+        };
+        self.assign_moderator(now, key);
+        self.settle(now, key);
+        Ok((change, self.describe_session(key)))
+    }
+
+    pub fn session(&self, id: &str) -> Result<model::Session, Refusal> {
+        Ok(self.describe_session(self.key_of(id)?))
+    }
+
+    pub fn delete_session(&mut self, now: Moment, id: &str) -> Result<(), Refusal> {
+        self.end_session(now, self.key_of(id)?, SessionEnd::Deleted);
+        Ok(())
+    }
+
+    /// Acts on timers that are due. If [`next_deadline`](Self::next_deadline) is still past, more are.
+    pub fn expire(&mut self, now: Moment) {
+        for _ in 0..MAX_EXPIRIES {
+            let due = self.deadlines.first().filter(|&(deadline, _)| deadline <= now);
+            let Some((_, key)) = due else { return };
+            self.deadlines.remove(key);
+            self.sessions[key.index()].expire(&mut self.desk, now);
+            while let Some(seat) = self.desk.outbox.expelled.pop() {
+                self.remove_participant(now, key, seat, LeaveCause::UnpermittedMedia);
+            }
+
+            let session = &self.sessions[key.index()];
+            let inactive = session.floors.iter().all(|named| named.floor.is_inactive());
+            if inactive && session.settings.end_on_inactivity {
+                self.ended.push((session.id.clone(), session.revision));
+                self.end_session(now, key, SessionEnd::Inactivity);
+            } else {
+                self.settle(now, key);
+            }
+        }
+    }
+
+    pub(super) fn key_of(&self, id: &str) -> Result<SessionKey, Refusal> {
+        self.keys.get(id).copied().ok_or_else(|| Refusal::not_found("session", id))
+    }
+
+    fn create_session(
+        &mut self,
+        now: Moment,
+        id: Id,
+        revision: u64,
+        settings: model::Session,
+    ) -> SessionKey {
+        // All ones would read as an unknown SSRC.
+        let session = Session::new(now, id.clone(), settings, self.random.u32(1..u32::MAX));
+        session.report(&mut self.desk, now, None, EventKind::SessionCreated);
+        let key =
+            SessionKey(self.sessions.insert(Box::new(Session { revision, ..session })) as u32);
+        self.keys.insert(id, key);
+        self.deadlines.reserve(key);
+        self.backlog.reserve(self.sessions.len());
+        self.desk.stats.sessions += 1;
+        key
+    }
+
+    fn update_session(
+        &mut self,
+        now: Moment,
+        key: SessionKey,
+        settings: model::Session,
+    ) -> Result<(), Refusal> {
+        let session = &mut self.sessions[key.index()];
+        let other_floors = settings.layout() != session.settings.layout();
+        if other_floors && session.roster.len() > 0 {
+            let cause = "the floors cannot change while the session has participants";
+            return Err(Refusal::conflict(cause).in_field("floors"));
+        }
+        session.settings = settings;
+        if other_floors {
+            let abandoned = self.backlog.abandon(key, &mut session.backlog);
+            self.desk.stats.dropped[DropReason::Abandoned] += abandoned as u64;
+            session.lay_out_floors(now);
+        }
+        session.floors.iter_mut().for_each(|named| named.floor.rules_changed(now));
+        Ok(())
+    }
+
+    pub(super) fn assign_moderator(&mut self, now: Moment, key: SessionKey) {
+        let session = &mut self.sessions[key.index()];
+        for floor in 0..session.floors.len() {
+            let seat = session.moderator(floor);
+            session.turn(&mut self.desk, now, floor, |floor, turn| floor.set_moderator(turn, seat));
+        }
+    }
+
+    fn end_session(&mut self, now: Moment, key: SessionKey, cause: SessionEnd) {
+        let mut session = self.sessions.remove(key.index());
+        self.keys.remove(&session.id);
+        self.deadlines.remove(key);
+        for seat in session.roster.seats_after(None) {
+            self.routes.remove_participant(&session, seat);
+        }
+
+        let stats = &mut self.desk.stats;
+        let mut abandoned = self.backlog.abandon(key, &mut session.backlog);
+        for named in &session.floors {
+            stats.queue_depth -= named.floor.queue_len();
+            abandoned += named.delay.as_ref().map_or(0, |line| line.len());
+        }
+        stats.dropped[DropReason::Abandoned] += abandoned as u64;
+        stats.participants -= session.roster.len();
+        stats.sessions -= 1;
+        session.report(&mut self.desk, now, None, EventKind::SessionEnded { cause });
+    }
+
+    fn describe_session(&self, key: SessionKey) -> model::Session {
+        let session = &self.sessions[key.index()];
+        model::Session {
+            id: Some(session.id.clone()),
+            participants: session.roster.len(),
+            worker: self.desk.settings.worker,
+            ..session.settings.clone()
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! A worker's counters. They are plain numbers that a scrape asks the worker for a copy of, so
+//! counting costs no atomic operation.
+
+use std::time::Duration;
+
+use enum_map::{Enum, EnumMap};
+use strum::IntoStaticStr;
+
+/// Why a datagram was dropped. The names are the values of the `reason` label.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum DropReason {
+    TooLarge,
+    UnknownSource,
+    Malformed,
+    /// RTP from a participant's floor address, or a floor message from its media address.
+    WrongAddress,
+    UnknownMessage,
+    /// A message that only a server or a moderator sends.
+    UnexpectedMessage,
+    NotPermitted,
+    Late,
+    MediaRate,
+    FloorRate,
+    Overload,
+    EarlyMediaFull,
+    /// It was waiting to be sent when its session ended, or its delayed burst was cut short.
+    Abandoned,
+}
+
+/// A datagram that was meant for the server itself.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Consumed {
+    Floor,
+    Rtcp,
+    KeepAlive,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Received {
+    Request,
+    RequestForOther,
+    Release,
+    Ack,
+    QueueStatusRequest,
+    Moderation,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Sent {
+    Granted,
+    Taken,
+    Deny,
+    Idle,
+    Revoke,
+    QueueStatus,
+    Moderation,
+}
+
+#[derive(Debug, Clone)]
+pub struct Stats {
+    pub packets_received: u64,
+    pub bytes_received: u64,
+    /// Each received datagram ends in one of these three.
+    pub forwarded: u64,
+    pub consumed: EnumMap<Consumed, u64>,
+    pub dropped: EnumMap<DropReason, u64>,
+    pub messages_received: EnumMap<Received, u64>,
+    pub messages_sent: EnumMap<Sent, u64>,
+    /// Floor messages that there was no room to keep until they could be sent.
+    pub messages_lost: u64,
+    pub sessions: usize,
+    pub participants: usize,
+    pub queue_depth: usize,
+    pub grant_latency: Histogram,
+    pub queue_wait: Histogram,
+}
+
+impl Default for Stats {
+    fn default() -> Self {
+        Self {
+            packets_received: 0,
+            bytes_received: 0,
+            forwarded: 0,
+            consumed: EnumMap::default(),
+            dropped: EnumMap::default(),
+            messages_received: EnumMap::default(),
+            messages_sent: EnumMap::default(),
+            messages_lost: 0,
+            sessions: 0,
+            participants: 0,
+            queue_depth: 0,
+            grant_latency: Histogram::new(&[
+                25e-6, 50e-6, 100e-6, 250e-6, 500e-6, 1e-3, 2.5e-3, 5e-3, 0.01, 0.025, 0.1, 0.3,
+            ]),
+            queue_wait: Histogram::new(&[
+                0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0,
+            ]),
+        }
+    }
+}
+
+const BUCKETS: usize = 12;
+
+#[derive(Debug, Clone)]
+pub struct Histogram {
+    /// In seconds.
+    pub upper_bounds: &'static [f64; BUCKETS],
+    /// Cumulative, as Prometheus has them.
+    pub buckets: [u64; BUCKETS],
+    pub count: u64,
+    pub sum: Duration,
+}
+
+impl Histogram {
+    fn new(upper_bounds: &'static [f64; BUCKETS]) -> Self {
+        Self { upper_bounds, buckets: [0; BUCKETS], count: 0, sum: Duration::ZERO }
+    }
+
+    pub fn observe(&mut self, value: Duration) {
+        for (bucket, &bound) in self.buckets.iter_mut().zip(self.upper_bounds) {
+            *bucket += u64::from(value.as_secs_f64() <= bound);
+        }
+        self.count += 1;
+        self.sum = self.sum.saturating_add(value);
+    }
+}

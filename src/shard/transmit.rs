@@ -1,0 +1,137 @@
+//! The order of sending: Granted, other replies, bulletins, media. Sessions take turns in slices,
+//! so a huge group cannot hold up a small one.
+
+use super::backlog::Backlog;
+use super::scribe::Correspondence;
+use super::session::{NamedFloor, Session};
+use super::{Desk, DropReason, SessionKey, Shard, Transmit};
+use crate::time::Moment;
+use crate::wire::MAX_MESSAGE_LEN;
+
+/// The sends that a session gets in one turn.
+const SLICE: usize = 32;
+
+impl Shard {
+    pub fn has_output(&self) -> bool {
+        let Backlog { bulletin_lane, media_lane, abandoned, .. } = &self.backlog;
+        !(self.desk.outbox.is_empty()
+            && bulletin_lane.is_empty()
+            && media_lane.is_empty()
+            && abandoned.is_empty())
+    }
+
+    /// Fills one batch.
+    pub fn transmit(&mut self, now: Moment, out: &mut impl Transmit) {
+        self.backlog.abandoned.drain(..).for_each(|buffer| out.release(buffer));
+        self.desk.outbox.transmit(now, out, &mut self.desk.stats.grant_latency);
+
+        while out.room() > 0
+            && let Some(key) = self.backlog.bulletin_lane.pop_front()
+        {
+            let (session, mut budget) = (&mut self.sessions[key.index()], out.room().min(SLICE));
+            session.backlog.in_bulletin_lane = false;
+            while session.backlog.holds_bulletins()
+                && session.send_job(&mut self.backlog, &mut self.desk, now, &mut budget, out)
+            {
+            }
+            session.send_bulletins(&mut self.desk, budget, out);
+            self.line_up(key);
+        }
+        while out.room() > 0
+            && let Some(key) = self.backlog.media_lane.pop_front()
+        {
+            let (session, mut budget) = (&mut self.sessions[key.index()], out.room().min(SLICE));
+            session.backlog.in_media_lane = false;
+            while session.send_job(&mut self.backlog, &mut self.desk, now, &mut budget, out) {}
+            if session.send_delayed(&mut self.desk, &mut budget, out) {
+                self.settle(now, key);
+            } else {
+                self.line_up(key);
+            }
+        }
+        self.backlog.end_round();
+    }
+
+    /// Follows every input to a session: makes sure that its timers run and its output leaves.
+    pub(super) fn settle(&mut self, now: Moment, key: SessionKey) {
+        if let Some(deadline) = self.sessions[key.index()].next_deadline(now) {
+            self.deadlines.advance(key, deadline);
+        }
+        self.line_up(key);
+    }
+
+    fn line_up(&mut self, key: SessionKey) {
+        let session = &mut self.sessions[key.index()];
+        if !session.backlog.in_bulletin_lane && session.has_bulletins() {
+            session.backlog.in_bulletin_lane = true;
+            self.backlog.bulletin_lane.push_back(key);
+        }
+        if !session.backlog.in_media_lane && session.has_media() {
+            session.backlog.in_media_lane = true;
+            self.backlog.media_lane.push_back(key);
+        }
+    }
+}
+
+impl Session {
+    /// Works on the oldest packet, and returns whether that is done with.
+    fn send_job(
+        &mut self,
+        backlog: &mut Backlog,
+        desk: &mut Desk,
+        now: Moment,
+        budget: &mut usize,
+        out: &mut impl Transmit,
+    ) -> bool {
+        let Some((buffer, job)) = backlog.front(&self.backlog) else { return false };
+        if job.next_seat == 0 && now.since(job.received_at) > desk.settings.max_media_delay {
+            desk.stats.dropped[DropReason::Overload] += 1;
+        } else {
+            let listeners = &self.streams[usize::from(job.stream)].listeners;
+            let forward = |leg| out.forward(leg, buffer, job.len);
+            if !listeners.fan_out(job.talker.index(), &mut job.next_seat, budget, forward) {
+                return false;
+            }
+            desk.stats.forwarded += 1;
+        }
+        backlog.pop(&mut self.backlog);
+        out.release(buffer);
+        true
+    }
+
+    /// Works on the delayed packets that are due, and returns whether any was finished.
+    fn send_delayed(
+        &mut self,
+        desk: &mut Desk,
+        budget: &mut usize,
+        out: &mut impl Transmit,
+    ) -> bool {
+        let mut finished = 0;
+        for NamedFloor { floor, delay, .. } in &mut self.floors {
+            let (Some(line), Some(talker)) = (delay, floor.talker()) else { continue };
+            finished += u64::from(line.send(|stream, packet, next_seat| {
+                let listeners = &self.streams[usize::from(stream)].listeners;
+                listeners.fan_out(talker.index(), next_seat, budget, |leg| out.send(leg, packet))
+            }));
+        }
+        desk.stats.forwarded += finished;
+        finished > 0
+    }
+
+    fn send_bulletins(&mut self, desk: &mut Desk, mut budget: usize, out: &mut impl Transmit) {
+        let mut buffer = [0; MAX_MESSAGE_LEN];
+        for NamedFloor { name, floor, ssrcs, .. } in &mut self.floors {
+            let (rules, ssrc, roster) = (&self.settings, self.ssrc, &mut self.roster);
+            let mut correspondence =
+                Correspondence { rules, ssrc, floor: name, roster, ssrcs, desk };
+            while budget > 0
+                && let Some((seat, notice)) = floor.next_bulletin(rules)
+            {
+                if let Some((leg, message)) = correspondence.write(seat, notice, &mut buffer) {
+                    out.send(leg, message);
+                    budget -= 1;
+                }
+            }
+        }
+    }
+}
