@@ -65,6 +65,15 @@ impl<'a> Fields<'a> {
         Self { inclusive, ..self }
     }
 
+    /// Whether so little is left that it may be the final fill, whose value is to be ignored
+    /// (User Plane 6.5.2).
+    pub fn may_be_fill(&mut self) -> bool {
+        while self.body.peek() == Some(0) {
+            self.body.rest = &self.body.rest[1..];
+        }
+        self.body.rest().len() < 4
+    }
+
     fn read(&mut self) -> Result<(u8, &'a [u8]), ParseError> {
         let [id, len] = self.body.array()?;
         let header_len = if self.inclusive.contains(&id) { 2 } else { 0 };
@@ -77,11 +86,7 @@ impl<'a> Iterator for Fields<'a> {
     type Item = Result<(u8, &'a [u8]), ParseError>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        while self.body.peek()? == 0 {
-            self.body.u8().ok()?;
-        }
-        // The value of the final fill is to be ignored (User Plane 6.5.2).
-        let may_be_fill = self.body.rest().len() < 4;
+        let may_be_fill = self.may_be_fill();
         let field = self.read();
         if field.is_err() {
             self.body = Reader::new(&[]);

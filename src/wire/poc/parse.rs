@@ -58,17 +58,22 @@ fn number(value: &[u8]) -> Result<Option<u16>, ParseError> {
 fn request(body: Reader) -> Result<Request, ParseError> {
     let mut request = Request::default();
     let draft_options = &[field::DRAFT_PRIORITY, field::DRAFT_TIMESTAMP];
-    for next in Fields::new(body).with_inclusive_length(draft_options) {
-        match next? {
-            (field::PRIORITY, value) => request.priority = number(value)?,
-            (field::DRAFT_PRIORITY, value) => {
+    let mut fields = Fields::new(body).with_inclusive_length(draft_options);
+    while !fields.may_be_fill() {
+        match fields.next().transpose()? {
+            Some((field::PRIORITY, value)) => request.priority = number(value)?,
+            Some((field::DRAFT_PRIORITY, value)) => {
                 request.priority = Some(u8::from_be_bytes(exactly(value)?).into());
             }
-            (field::TIMESTAMP | field::DRAFT_TIMESTAMP, value) => {
+            Some((field::TIMESTAMP | field::DRAFT_TIMESTAMP, value)) => {
                 request.timestamp = Some(NtpTime(u64::from_be_bytes(exactly(value)?)));
             }
             _ => {}
         }
+    }
+    // No other option is as short as fill, and a priority that is already given stands.
+    if let Some(Ok((field::DRAFT_PRIORITY, &[level]))) = fields.next() {
+        request.priority.get_or_insert(level.into());
     }
     Ok(request)
 }
