@@ -350,7 +350,8 @@ proptest! {
         body in vec(prop_oneof![3 => 0..10u8, 2 => 100..107u8, 1 => any::<u8>()], 0..40),
     ) {
         for (name, subtype) in (0..32).flat_map(|n| [(poc::NAME, n), (moderation::NAME, n)]) {
-            let mut packet = [&[0x80 | subtype, rtcp::APP, 0, 0], b"ssrc", &name, &body[..]].concat();
+            let header = [0x80 | subtype, rtcp::APP, 0, 0];
+            let mut packet = [&header, b"ssrc", &name, &body[..]].concat();
             packet.truncate(packet.len() / 4 * 4);
             set_rtcp_length(&mut packet);
             assert_refused_or_stable(&packet);
