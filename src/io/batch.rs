@@ -1,0 +1,107 @@
+//! The sends of one turn of the loop.
+
+use std::ops::Range;
+use std::os::fd::RawFd;
+
+use super::address::RawAddress;
+use super::backend::Traffic;
+use super::buffers::{Buffers, PAYLOAD_AT};
+use super::sockets::Sockets;
+use crate::media::Leg;
+use crate::shard::{BufferId, Transmit};
+
+/// A send costs about 4 us, and a Request that has just arrived waits for the batch under way.
+pub const MAX_SENDS: usize = 64;
+
+#[derive(Debug)]
+pub struct Outgoing {
+    pub fd: RawFd,
+    pub to: RawAddress,
+    pub traffic: Traffic,
+    source: Source,
+}
+
+#[derive(Debug)]
+enum Source {
+    Received(BufferId, usize),
+    Copied(Range<usize>),
+}
+
+impl Outgoing {
+    pub fn len(&self) -> usize {
+        match &self.source {
+            Source::Received(_, len) => *len,
+            Source::Copied(range) => range.len(),
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Batch {
+    pub sends: Vec<Outgoing>,
+    copies: Vec<u8>,
+    /// Free once the sends are done.
+    pub released: Vec<BufferId>,
+}
+
+impl Batch {
+    /// `max_len` is the longest datagram that is copied.
+    pub fn new(buffers: usize, max_len: usize) -> Self {
+        Self {
+            sends: Vec::with_capacity(MAX_SENDS),
+            copies: Vec::with_capacity(MAX_SENDS * max_len),
+            released: Vec::with_capacity(buffers),
+        }
+    }
+
+    pub fn payload<'a>(&'a self, send: &Outgoing, buffers: &'a Buffers) -> &'a [u8] {
+        match &send.source {
+            Source::Received(buffer, len) => &buffers.get(*buffer)[PAYLOAD_AT..][..*len],
+            Source::Copied(range) => &self.copies[range.clone()],
+        }
+    }
+
+    pub fn clear_sends(&mut self) {
+        self.sends.clear();
+        self.copies.clear();
+    }
+
+    pub fn filler<'a>(&'a mut self, sockets: &'a Sockets) -> impl Transmit + 'a {
+        Filler { batch: self, sockets }
+    }
+}
+
+struct Filler<'a> {
+    batch: &'a mut Batch,
+    sockets: &'a Sockets,
+}
+
+impl Filler<'_> {
+    fn push(&mut self, leg: Leg, source: Source) {
+        // A port that has been closed had nobody left to send to.
+        if let Some(fd) = self.sockets.fd(leg.port) {
+            let (to, traffic) = (leg.remote.into(), Traffic::of(leg.port));
+            self.batch.sends.push(Outgoing { fd, to, traffic, source });
+        }
+    }
+}
+
+impl Transmit for Filler<'_> {
+    fn room(&self) -> usize {
+        MAX_SENDS.saturating_sub(self.batch.sends.len())
+    }
+
+    fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize) {
+        self.push(leg, Source::Received(buffer, len));
+    }
+
+    fn send(&mut self, leg: Leg, bytes: &[u8]) {
+        let start = self.batch.copies.len();
+        self.batch.copies.extend_from_slice(bytes);
+        self.push(leg, Source::Copied(start..start + bytes.len()));
+    }
+
+    fn release(&mut self, buffer: BufferId) {
+        self.batch.released.push(buffer);
+    }
+}

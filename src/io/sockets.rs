@@ -1,0 +1,144 @@
+//! Pairs of UDP sockets: media on an even port, floor control on the next.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::{AsRawFd, RawFd};
+use std::sync::Arc;
+
+use crossbeam::queue::ArrayQueue;
+use socket2::{Domain, Socket, Type};
+
+use crate::shard::{floor_port, pair_of};
+
+#[derive(Debug, Clone, Copy)]
+pub struct SocketSettings {
+    pub ip: IpAddr,
+    pub receive_buffer: usize,
+    pub send_buffer: usize,
+}
+
+/// The right to a pair of ports. It returns to its pool when dropped, however that comes about.
+#[derive(Debug)]
+pub struct PortLease {
+    pair: u16,
+    pool: Arc<ArrayQueue<u16>>,
+}
+
+impl PortLease {
+    pub fn take(pool: &Arc<ArrayQueue<u16>>) -> Option<Self> {
+        Some(Self { pair: pool.pop()?, pool: Arc::clone(pool) })
+    }
+}
+
+impl Drop for PortLease {
+    fn drop(&mut self) {
+        // The pool has room for all that it started with.
+        let _ = self.pool.push(self.pair);
+    }
+}
+
+#[derive(Debug)]
+pub struct SocketPair {
+    media: Socket,
+    floor: Socket,
+    /// Last, so that the ports are closed before anyone else can lease them.
+    lease: PortLease,
+}
+
+impl SocketPair {
+    pub fn bind(lease: PortLease, settings: SocketSettings) -> io::Result<Self> {
+        let media = bind(lease.pair, settings)?;
+        let floor = bind(floor_port(lease.pair), settings)?;
+        // So that the time from Request to Granted includes the wait in this socket.
+        set_option(&floor, libc::SO_TIMESTAMPNS, 1)?;
+        Ok(Self { media, floor, lease })
+    }
+
+    pub fn pair(&self) -> u16 {
+        self.lease.pair
+    }
+
+    /// Each port with its socket, floor control first.
+    pub fn sockets(&self) -> [(u16, &Socket); 2] {
+        [(floor_port(self.pair()), &self.floor), (self.pair(), &self.media)]
+    }
+
+    /// The receive and send buffer sizes that the kernel allowed. It reports twice those, since it
+    /// adds as much again for its own bookkeeping.
+    pub fn buffer_sizes(&self) -> io::Result<(usize, usize)> {
+        Ok((self.media.recv_buffer_size()? / 2, self.media.send_buffer_size()? / 2))
+    }
+
+    /// Datagrams that the kernel dropped because a receive buffer was full.
+    pub fn kernel_drops(&self) -> u64 {
+        u64::from(drops(&self.media)) + u64::from(drops(&self.floor))
+    }
+}
+
+fn bind(port: u16, settings: SocketSettings) -> io::Result<Socket> {
+    let address = SocketAddr::new(settings.ip, port);
+    let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    // The forcing options pass the system's limits, for a process that is allowed to.
+    let size = |bytes: usize| bytes.try_into().unwrap_or(libc::c_int::MAX);
+    set_option(&socket, libc::SO_RCVBUFFORCE, size(settings.receive_buffer))
+        .or_else(|_| socket.set_recv_buffer_size(settings.receive_buffer))?;
+    set_option(&socket, libc::SO_SNDBUFFORCE, size(settings.send_buffer))
+        .or_else(|_| socket.set_send_buffer_size(settings.send_buffer))?;
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+fn set_option(socket: &Socket, name: libc::c_int, value: libc::c_int) -> io::Result<()> {
+    let (fd, len) = (socket.as_raw_fd(), size_of_val(&value) as libc::socklen_t);
+    // SAFETY: the pointer and the length describe `value`, which outlives the call.
+    match unsafe { libc::setsockopt(fd, libc::SOL_SOCKET, name, (&raw const value).cast(), len) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+fn drops(socket: &Socket) -> u32 {
+    let mut counters = [0u32; libc::SK_MEMINFO_DROPS as usize + 1];
+    let (fd, mut len) = (socket.as_raw_fd(), size_of_val(&counters) as libc::socklen_t);
+    let out = counters.as_mut_ptr().cast();
+    // SAFETY: the kernel writes at most `len` bytes, which is the size of `counters`.
+    unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, libc::SO_MEMINFO, out, &raw mut len) };
+    counters[libc::SK_MEMINFO_DROPS as usize]
+}
+
+/// A worker's sockets, by port.
+#[derive(Debug, Default)]
+pub struct Sockets {
+    /// Sorted. Most workers have just one.
+    pairs: Vec<SocketPair>,
+    drops_of_closed: u64,
+}
+
+impl Sockets {
+    pub fn insert(&mut self, sockets: SocketPair) {
+        let index = self.pairs.partition_point(|other| other.pair() < sockets.pair());
+        self.pairs.insert(index, sockets);
+    }
+
+    pub fn remove(&mut self, pair: u16) -> Option<SocketPair> {
+        let sockets = self.pairs.remove(self.index_of(pair)?);
+        self.drops_of_closed += sockets.kernel_drops();
+        Some(sockets)
+    }
+
+    pub fn fd(&self, port: u16) -> Option<RawFd> {
+        let sockets = &self.pairs[self.index_of(pair_of(port))?];
+        Some(if port == sockets.pair() { &sockets.media } else { &sockets.floor }.as_raw_fd())
+    }
+
+    pub fn kernel_drops(&self) -> u64 {
+        self.drops_of_closed + self.pairs.iter().map(SocketPair::kernel_drops).sum::<u64>()
+    }
+
+    fn index_of(&self, pair: u16) -> Option<usize> {
+        self.pairs.binary_search_by_key(&pair, SocketPair::pair).ok()
+    }
+}
