@@ -1,10 +1,26 @@
-//! The media plane of a push-to-talk service.
+//! The media plane of a push-to-talk service: it decides who may talk, and copies the talker's RTP
+//! to everyone else.
+//!
+//! - [`Server`] runs a node in this process, as `talkburst serve` does.
+//! - [`client`] is the handset's side of floor control.
+//! - [`wire`] reads and writes RTP, RTCP and floor control messages.
 
+#[doc(hidden)]
+pub mod cli;
 pub mod client;
 pub mod wire;
 
+mod admin;
+mod config;
 mod floor;
+mod io;
 mod media;
 mod model;
+mod node;
+mod server;
 mod shard;
 mod time;
+
+pub use config::{Config, ConfigError};
+pub use node::StartError;
+pub use server::Server;

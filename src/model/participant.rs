@@ -44,6 +44,7 @@ pub struct Participant {
     pub sdp: Option<Box<str>>,
     /// The SSRC of its speech. Absent: learned from its packets.
     #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub ssrc: Option<u32>,
     /// Where a learned address may lie. It has no effect while `nat` is `strict`.
     #[serde(skip_serializing_if = "Option::is_none")]

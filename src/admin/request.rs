@@ -1,0 +1,139 @@
+//! Reads the parts of a request: ids in the path, paging in the query, and a JSON body.
+
+use std::time::Duration;
+
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::StatusCode;
+use hyper::body::Incoming;
+use hyper::header::CONTENT_TYPE;
+use percent_encoding::percent_decode_str;
+use serde::de::DeserializeOwned;
+use serde_json::error::Category;
+use utoipa::IntoParams;
+
+use super::checks;
+use super::reply::Problem;
+use crate::config::Config;
+use crate::model::{self, Id, Page, Refusal};
+
+pub type Request = hyper::Request<Incoming>;
+
+const BODY_TIMEOUT: Duration = Duration::from_secs(10);
+const DEFAULT_PAGE: usize = 100;
+const LARGEST_PAGE: usize = 1000;
+
+/// The id in one segment of the path. `field` is what it is the id of.
+pub fn id(config: &Config, field: &str, segment: &str) -> Result<Id, Problem> {
+    let id = percent_decode_str(segment).decode_utf8();
+    let id = id.map_err(|_| Refusal::invalid(field, "must be percent-encoded UTF-8"))?;
+    checks::id(config, field, &id)?;
+    Ok(id.into())
+}
+
+#[derive(Debug, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Paging {
+    /// The most items to return.
+    #[param(required = false, minimum = 1, maximum = 1000, default = 100)]
+    pub limit: usize,
+    /// The `next` of the page before.
+    pub cursor: Option<String>,
+}
+
+impl Paging {
+    /// A cursor is the last id in hexadecimal, which needs no escaping. Here it is decoded.
+    pub fn of(request: &Request) -> Result<Self, Refusal> {
+        let mut paging = Self { limit: DEFAULT_PAGE, cursor: None };
+        for (name, value) in form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes())
+        {
+            match &*name {
+                "limit" => {
+                    let limit = value.parse().ok().filter(|n| (1..=LARGEST_PAGE).contains(n));
+                    let cause = format!("must be a whole number from 1 to {LARGEST_PAGE}");
+                    paging.limit = limit.ok_or_else(|| Refusal::invalid(name, cause))?;
+                }
+                "cursor" => {
+                    let id = hex::decode(&*value).ok().and_then(|id| String::from_utf8(id).ok());
+                    let cause = "must be the `next` of an earlier page";
+                    paging.cursor = Some(id.ok_or_else(|| Refusal::invalid(name, cause))?);
+                }
+                _ => {
+                    return Err(Refusal::invalid(
+                        name,
+                        "unknown parameter, expected `limit` or `cursor`",
+                    ));
+                }
+            }
+        }
+        Ok(paging)
+    }
+}
+
+/// Turns the id in `next` into a cursor.
+pub fn with_cursor<T>(page: Page<T>) -> Page<T> {
+    Page { next: page.next.map(hex::encode), ..page }
+}
+
+/// The body as a `T`. No body at all reads as `{}`.
+pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Result<T, Problem> {
+    let content_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or("");
+    let is_json = media_type.trim().eq_ignore_ascii_case("application/json");
+
+    let body = read(config.max_body_bytes, request.into_body()).await?;
+    if body.is_empty() {
+        return parse(b"{}");
+    } else if !is_json {
+        // A web page can send the other types anywhere, without its browser asking us first.
+        let problem = Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "must be application/json");
+        return Err(problem.in_field("Content-Type"));
+    }
+    parse(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body))
+}
+
+async fn read(limit: usize, body: Incoming) -> Result<bytes::Bytes, Problem> {
+    let (status, cause) =
+        match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
+            Ok(Ok(body)) => return Ok(body.to_bytes()),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                (StatusCode::PAYLOAD_TOO_LARGE, format!("is too large: max-body-bytes is {limit}"))
+            }
+            Ok(Err(error)) => (StatusCode::BAD_REQUEST, format!("cannot be read: {error}")),
+            Err(_) => {
+                (StatusCode::REQUEST_TIMEOUT, format!("did not arrive within {BODY_TIMEOUT:?}"))
+            }
+        };
+    Err(Problem::new(status, format_args!("the body {cause}")))
+}
+
+fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
+    if body.contains(&0) || str::from_utf8(body).is_err() {
+        return Err(Problem::new(StatusCode::BAD_REQUEST, "the body is not UTF-8 text"));
+    }
+    let mut input = serde_json::Deserializer::from_slice(body);
+    let mut track = serde_path_to_error::Track::new();
+    let parsed = model::object(serde_path_to_error::Deserializer::new(&mut input, &mut track));
+    let error = match parsed.and_then(|value| input.end().map(|()| value)) {
+        Ok(value) => return Ok(value),
+        Err(error) => error,
+    };
+
+    let path = track.path();
+    let (text, position) =
+        (error.to_string(), format!(" at line {} column {}", error.line(), error.column()));
+    let cause = text.strip_suffix(&position).unwrap_or(&text);
+    // Serde reports a field that is missing or doubled at the object round it.
+    let named =
+        ["missing field `", "duplicate field `"].iter().find_map(|lead| cause.strip_prefix(lead));
+    let parts = path.iter().map(ToString::to_string).filter(|part| part != "?");
+    let field: Vec<_> =
+        parts.chain(named.map(|name| name.trim_end_matches('`').to_owned())).collect();
+    let problem = match error.classify() {
+        Category::Data => Problem::new(StatusCode::UNPROCESSABLE_ENTITY, cause),
+        _ => Problem::new(
+            StatusCode::BAD_REQUEST,
+            format_args!("the body is not valid JSON: {text}"),
+        ),
+    };
+    Err(if field.is_empty() { problem } else { problem.in_field(field.join(".")) })
+}

@@ -1,0 +1,113 @@
+//! From a method and a path to a handler.
+
+use hyper::header::ALLOW;
+use hyper::{Method, StatusCode};
+
+use super::reply::{Outcome, Problem, Response};
+use super::request::{self, Request};
+use super::{Admin, events, floors, node, participants, sessions};
+use crate::model::Id;
+
+enum Resource {
+    Health,
+    Readiness,
+    Metrics,
+    OpenApi,
+    Events,
+    Sessions,
+    Session(Id),
+    Participants(Id),
+    Participant(Id, Id),
+    Floor(floors::Path),
+    Grant(floors::Path),
+    Revoke(floors::Path),
+    Request(floors::Path, Id),
+    Confirm(floors::Path, Id),
+    Approve(floors::Path, Id),
+    Reject(floors::Path, Id),
+}
+
+impl Resource {
+    fn at(admin: &Admin, path: &str) -> Result<Self, Problem> {
+        let id = |field, segment| request::id(&admin.config, field, segment);
+        let unknown =
+            || Problem::new(StatusCode::NOT_FOUND, "there is no such path; see /openapi.json");
+        let segments: Vec<_> = path.split('/').skip(1).collect();
+        Ok(match segments[..] {
+            ["healthz"] => Self::Health,
+            ["readyz"] => Self::Readiness,
+            ["metrics"] => Self::Metrics,
+            ["openapi.json"] => Self::OpenApi,
+            ["v1", "events"] => Self::Events,
+            ["v1", "sessions"] => Self::Sessions,
+            ["v1", "sessions", s] => Self::Session(id("session", s)?),
+            ["v1", "sessions", s, "participants"] => Self::Participants(id("session", s)?),
+            ["v1", "sessions", s, "participants", p] => {
+                Self::Participant(id("session", s)?, id("participant", p)?)
+            }
+            ["v1", "sessions", s, "floors", f, ref rest @ ..] => {
+                let floor = floors::Path { session: id("session", s)?, floor: id("floor", f)? };
+                match *rest {
+                    [] => Self::Floor(floor),
+                    ["grant"] => Self::Grant(floor),
+                    ["revoke"] => Self::Revoke(floor),
+                    ["queue", p] => Self::Request(floor, id("participant", p)?),
+                    ["queue", p, "confirm"] => Self::Confirm(floor, id("participant", p)?),
+                    ["queue", p, "approve"] => Self::Approve(floor, id("participant", p)?),
+                    ["queue", p, "reject"] => Self::Reject(floor, id("participant", p)?),
+                    _ => return Err(unknown()),
+                }
+            }
+            _ => return Err(unknown()),
+        })
+    }
+
+    fn methods(&self) -> &'static str {
+        match self {
+            Self::Session(_) | Self::Participant(..) => "GET, HEAD, PUT, DELETE",
+            Self::Request(..) => "DELETE",
+            Self::Grant(_) | Self::Revoke(_) => "POST",
+            Self::Confirm(..) | Self::Approve(..) | Self::Reject(..) => "POST",
+            _ => "GET, HEAD",
+        }
+    }
+}
+
+pub async fn respond(admin: &Admin, request: Request) -> Response {
+    handle(admin, request).await.unwrap_or_else(Problem::into_response)
+}
+
+async fn handle(admin: &Admin, request: Request) -> Outcome {
+    let resource = Resource::at(admin, request.uri().path());
+    admin.guard.admit(&request, matches!(resource, Ok(Resource::Health | Resource::Readiness)))?;
+    // hyper leaves the body out of the answer to HEAD.
+    let method =
+        if request.method() == Method::HEAD { Method::GET } else { request.method().clone() };
+    match (method, resource?) {
+        (Method::GET, Resource::Health) => node::health(admin).await,
+        (Method::GET, Resource::Readiness) => node::readiness(admin).await,
+        (Method::GET, Resource::Metrics) => node::metrics(admin).await,
+        (Method::GET, Resource::OpenApi) => Ok(node::openapi()),
+        (Method::GET, Resource::Events) => Ok(events::stream(admin)),
+        (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
+        (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
+        (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,
+        (Method::DELETE, Resource::Session(s)) => sessions::delete(admin, s).await,
+        (Method::GET, Resource::Participants(s)) => participants::list(admin, s, &request).await,
+        (Method::GET, Resource::Participant(s, p)) => participants::get(admin, s, p).await,
+        (Method::PUT, Resource::Participant(s, p)) => participants::put(admin, s, p, request).await,
+        (Method::DELETE, Resource::Participant(s, p)) => participants::delete(admin, s, p).await,
+        (Method::GET, Resource::Floor(f)) => floors::get(admin, f).await,
+        (Method::POST, Resource::Grant(f)) => floors::grant(admin, f, request).await,
+        (Method::POST, Resource::Revoke(f)) => floors::revoke(admin, f, request).await,
+        (Method::DELETE, Resource::Request(f, p)) => floors::dequeue(admin, f, p).await,
+        (Method::POST, Resource::Confirm(f, p)) => floors::confirm(admin, f, p, request).await,
+        (Method::POST, Resource::Approve(f, p)) => floors::approve(admin, f, p, request).await,
+        (Method::POST, Resource::Reject(f, p)) => floors::reject(admin, f, p, request).await,
+        (method, resource) => {
+            let cause = format!("this path takes {}, not {method}", resource.methods());
+            Err(Problem::new(StatusCode::METHOD_NOT_ALLOWED, cause)
+                .with_header(ALLOW, resource.methods()))
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! `/v1/sessions`.
+
+use super::reply::{self, Outcome};
+use super::request::{self, Paging, Request};
+use super::{Admin, checks};
+use crate::model::{Id, Page, Session};
+
+/// List the sessions
+#[utoipa::path(get, path = "/v1/sessions", operation_id = "listSessions", params(Paging),
+    responses((status = OK, description = "One page", body = Page<Session>)))]
+pub async fn list(admin: &Admin, request: &Request) -> Outcome {
+    let Paging { limit, cursor } = Paging::of(request)?;
+    Ok(reply::json(&request::with_cursor(admin.node.sessions(cursor.as_deref(), limit).await?)))
+}
+
+/// Read a session
+#[utoipa::path(get, path = "/v1/sessions/{session}", operation_id = "getSession",
+    responses((status = OK, description = "The session", body = Session)))]
+pub async fn get(admin: &Admin, id: Id) -> Outcome {
+    Ok(reply::json(&admin.node.session(id).await?))
+}
+
+/// Create a session, or replace its settings
+///
+/// Safe to repeat. Participants and the state of the floors are kept.
+#[utoipa::path(put, path = "/v1/sessions/{session}", operation_id = "putSession",
+    request_body = Session,
+    responses(
+        (status = OK, description = "Updated", body = Session),
+        (status = CREATED, description = "Created", body = Session)))]
+pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
+    let settings = request::json(&admin.config, request).await?;
+    checks::session(&admin.config, &settings)?;
+    Ok(reply::put(admin.node.put_session(id, settings).await?))
+}
+
+/// End a session, with all of its participants
+#[utoipa::path(delete, path = "/v1/sessions/{session}", operation_id = "deleteSession",
+    responses((status = NO_CONTENT, description = "Ended")))]
+pub async fn delete(admin: &Admin, id: Id) -> Outcome {
+    admin.node.delete_session(id).await?;
+    Ok(reply::no_content())
+}

@@ -1,0 +1,50 @@
+//! `talkburst serve`.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::Outcome;
+use super::settings::Overrides;
+use crate::Server;
+
+#[derive(Debug, clap::Args)]
+pub struct Arguments {
+    /// A TOML file whose keys are the flags below. Variables beat it, and flags beat both
+    #[arg(long, value_name = "FILE", env = "TALKBURST_CONFIG")]
+    config: Option<PathBuf>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
+
+pub fn run(arguments: &Arguments) -> Outcome {
+    let config = arguments.overrides.on_top_of(arguments.config.as_deref())?;
+    tracing_subscriber::fmt()
+        .with_max_level(config.log_level)
+        .with_target(false)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_writer(std::io::stderr)
+        .log_internal_errors(false)
+        .init();
+    // The usual soft limit of 1,024 descriptors is less than the default media-ports can need.
+    let most = getrlimit(Resource::Nofile).maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
+
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let (mut terminate, mut interrupt) = {
+        let _context = runtime.enter();
+        (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
+    };
+    let server = Server::start(config)?;
+    runtime.block_on(async {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    });
+    tracing::info!("stopping");
+    drop(server);
+    Ok(())
+}

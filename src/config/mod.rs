@@ -1,0 +1,201 @@
+//! The server's settings. One table gives each its flag, variable, file key, default and help.
+
+mod file;
+mod values;
+
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+pub(crate) use values::{Io, Secret};
+use values::{list, optional, parsed, port_range, within};
+
+/// Why settings cannot be used, as one sentence that names the setting.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ConfigError(String);
+
+/// How one setting is presented.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Setting {
+    field: &'static str,
+    pub value_name: &'static str,
+    /// Empty when the setting is unset by default.
+    pub default: &'static str,
+    pub help: &'static str,
+}
+
+impl Setting {
+    /// The key in a file, and the flag without its dashes.
+    pub fn key(&self) -> String {
+        self.field.replace('_', "-")
+    }
+
+    pub fn variable(&self) -> String {
+        format!("TALKBURST_{}", self.field.to_uppercase())
+    }
+}
+
+macro_rules! settings {
+    ($($(#[doc = $help:literal])+ $field:ident: $type:ty = $name:literal $default:literal, $parse:expr;)+) => {
+        /// The settings of a [`Server`](crate::Server), by the keys in `docs/configuration.md`.
+        ///
+        /// ```
+        /// let mut config = talkburst::Config::default();
+        /// config.set("media-ports", "30000-30099")?.set("workers", "2")?;
+        /// # Ok::<(), talkburst::ConfigError>(())
+        /// ```
+        #[derive(Debug, Clone)]
+        pub struct Config {
+            $(pub(crate) $field: $type,)+
+        }
+
+        pub(crate) const SETTINGS: &[Setting] = &[$(Setting {
+            field: stringify!($field),
+            value_name: $name,
+            default: $default,
+            help: concat!($($help),+).trim_ascii(),
+        },)+];
+
+        impl Default for Config {
+            fn default() -> Self {
+                Self { $($field: $parse($default).expect("the default is valid"),)+ }
+            }
+        }
+
+        impl Config {
+            /// `None` if there is no such setting.
+            fn assign(&mut self, field: &str, text: &str) -> Option<Result<(), String>> {
+                match field {
+                    $(stringify!($field) => Some($parse(text).map(|value| self.$field = value)),)+
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+settings! {
+    /// Where the control API and the metrics are served. Beyond loopback it needs a token
+    admin: SocketAddr = "IP:PORT" "127.0.0.1:8780", parsed("an address such as 127.0.0.1:8780");
+    /// The bearer token of the API. Other users can read a flag, so prefer the variable or a file
+    admin_token: Option<Secret> = "TOKEN" "", optional(Secret::parse);
+    /// A file that holds the bearer token
+    admin_token_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// Host names that the API answers to without a token, besides localhost and loopback addresses
+    admin_hosts: Vec<String> = "NAMES" "", list;
+    /// The local address that media and floor control use
+    media_ip: IpAddr = "IP" "127.0.0.1", parsed("an IP address");
+    /// The address that participants are told to send to, if it is not media-ip
+    advertise_ip: Option<IpAddr> = "IP" "", optional(parsed("an IP address"));
+    /// The UDP ports, used in pairs: one pair a worker, and more for participants that share an address
+    media_ports: RangeInclusive<u16> = "FIRST-LAST" "20000-20999", port_range;
+    /// Worker threads; by default one for each usable core
+    workers: Option<usize> = "N" "", optional(within(1..=1024));
+    /// Whether each worker stays on one core
+    pin_workers: bool = "BOOL" "true", parsed("true or false");
+    /// uring, mmsg, or auto, which falls back from the first to the second
+    io: Io = "BACKEND" "auto", parsed("auto, uring or mmsg");
+    /// The least severe messages that are logged: error, warn, info or debug
+    log_level: tracing::Level = "LEVEL" "info", parsed("error, warn, info or debug");
+    /// Sessions on the node
+    max_sessions: usize = "N" "200000", within(1..=100_000_000);
+    /// Participants in one session
+    max_participants: usize = "N" "5000", within(1..=65_535);
+    /// The body of a request
+    max_body_bytes: usize = "BYTES" "65536", within(64..=1 << 26);
+    /// The id of a session, participant, floor or stream
+    max_id_bytes: usize = "BYTES" "256", within(1..=4096);
+    /// A URI, name or reason. A floor message holds no more than 255
+    max_text_bytes: usize = "BYTES" "255", within(1..=255);
+    /// A UDP payload
+    max_datagram_bytes: usize = "BYTES" "2048", within(128..=65_507);
+    /// RTP packets a second from one participant
+    media_rate: u32 = "N" "2000", within(1..=10_000_000);
+    /// RTP packets at once from one participant
+    media_burst: u32 = "N" "2000", within(1..=10_000_000);
+    /// Floor messages a second from one participant
+    floor_rate: u32 = "N" "50", within(1..=10_000_000);
+    /// Floor messages at once from one participant
+    floor_burst: u32 = "N" "100", within(1..=10_000_000);
+    /// How long a packet may wait on an overloaded worker before it is shed
+    max_media_delay_ms: u32 = "MS" "1000", within(1..=60_000);
+    /// Speech that is kept for the first invitee of an unconfirmed session
+    early_media_bytes: usize = "BYTES" "262144", within(0..=1 << 26);
+    /// Datagrams that one worker can hold at a time
+    receive_buffers: usize = "N" "4096", within(2..=32_768);
+    /// The kernel's receive buffer for each port. Without CAP_NET_ADMIN, net.core.rmem_max caps it
+    socket_receive_bytes: usize = "BYTES" "4194304", within(4096..=1 << 29);
+    /// The kernel's send buffer for each port. Without CAP_NET_ADMIN, net.core.wmem_max caps it
+    socket_send_bytes: usize = "BYTES" "4194304", within(4096..=1 << 29);
+}
+
+impl Config {
+    /// Sets one setting from its text, as a flag would.
+    pub fn set(&mut self, key: &str, value: &str) -> Result<&mut Self, ConfigError> {
+        match self.assign(&key.replace('-', "_"), value.trim()) {
+            Some(Ok(())) => Ok(self),
+            Some(Err(cause)) => Err(ConfigError(format!("{key} {cause}"))),
+            None => {
+                let similarity = |other: &String| strsim::jaro_winkler(key, other);
+                let keys =
+                    SETTINGS.iter().map(Setting::key).filter(|other| similarity(other) > 0.8);
+                let nearest = keys.max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
+                let hint = nearest.map(|key| format!("; did you mean {key}?")).unwrap_or_default();
+                Err(ConfigError(format!("there is no setting {key:?}{hint}")))
+            }
+        }
+    }
+
+    /// Checks that the settings fit together. [`Server::start`](crate::Server::start) does so too.
+    pub fn check(&self) -> Result<(), ConfigError> {
+        let (pairs, workers, advertised) =
+            (self.port_pairs().count(), self.workers(), self.advertised_ip());
+        let problem = if self.token()?.is_none() && !self.admin.ip().to_canonical().is_loopback() {
+            format!(
+                "admin {} is not a loopback address, so it needs admin-token-file or admin-token",
+                self.admin
+            )
+        } else if self.media_ip.is_multicast() || self.media_ip != self.media_ip.to_canonical() {
+            format!("media-ip {} must be a plain address of this host", self.media_ip)
+        } else if advertised.is_unspecified() || advertised.is_multicast() {
+            format!(
+                "participants cannot send to {advertised}, so set advertise-ip to an address that they can reach"
+            )
+        } else if advertised.is_ipv4() != self.media_ip.is_ipv4() {
+            "advertise-ip and media-ip must both be IPv4 or both be IPv6".to_owned()
+        } else if pairs < workers {
+            format!(
+                "media-ports has room for {pairs} pairs of an even port and the next, but each of the {workers} workers needs one"
+            )
+        } else {
+            return Ok(());
+        };
+        Err(ConfigError(problem))
+    }
+
+    pub(crate) fn token(&self) -> Result<Option<Secret>, ConfigError> {
+        let Some(path) = &self.admin_token_file else { return Ok(self.admin_token.clone()) };
+        if self.admin_token.is_some() {
+            return Err(ConfigError(
+                "set admin-token or admin-token-file, but not both".to_owned(),
+            ));
+        }
+        let token = file::read_text(path).and_then(|text| Secret::parse(text.trim()));
+        let name = path.display();
+        token.map(Some).map_err(|cause| ConfigError(format!("admin-token-file {name} {cause}")))
+    }
+
+    pub(crate) fn workers(&self) -> usize {
+        self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
+    }
+
+    pub(crate) fn advertised_ip(&self) -> IpAddr {
+        self.advertise_ip.unwrap_or(self.media_ip)
+    }
+
+    /// The even port of each pair in `media-ports`.
+    pub(crate) fn port_pairs(&self) -> impl Iterator<Item = u16> + use<> {
+        (*self.media_ports.start()..*self.media_ports.end()).filter(|port| port % 2 == 0)
+    }
+}

@@ -1,0 +1,77 @@
+//! Reads a setting's value from text. An error continues a sentence that starts with its key.
+
+use std::fmt::{self, Display};
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use strum::EnumString;
+use subtle::ConstantTimeEq;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, EnumString)]
+#[strum(serialize_all = "snake_case", ascii_case_insensitive)]
+pub enum Io {
+    Auto,
+    Uring,
+    Mmsg,
+}
+
+/// A bearer token. It is never printed.
+#[derive(Clone)]
+pub struct Secret(String);
+
+impl Secret {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err("must hold one word of printable ASCII".to_owned());
+        }
+        Ok(Self(text.to_owned()))
+    }
+
+    pub fn matches(&self, offered: &str) -> bool {
+        self.0.as_bytes().ct_eq(offered.as_bytes()).into()
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("(hidden)")
+    }
+}
+
+fn must_be(expected: impl Display, text: &str) -> String {
+    format!("must be {expected}, not {text:?}")
+}
+
+pub fn parsed<T: FromStr>(expected: &'static str) -> impl Fn(&str) -> Result<T, String> {
+    move |text| text.parse().map_err(|_| must_be(expected, text))
+}
+
+pub fn within<T>(range: RangeInclusive<T>) -> impl Fn(&str) -> Result<T, String>
+where
+    T: FromStr + PartialOrd + Display,
+{
+    move |text| {
+        let value = text.parse().ok().filter(|value| range.contains(value));
+        let (least, most) = (range.start(), range.end());
+        value.ok_or_else(|| must_be(format_args!("a whole number from {least} to {most}"), text))
+    }
+}
+
+/// Empty text unsets the setting.
+pub fn optional<T>(
+    parse: impl Fn(&str) -> Result<T, String>,
+) -> impl Fn(&str) -> Result<Option<T>, String> {
+    move |text| (!text.is_empty()).then(|| parse(text)).transpose()
+}
+
+pub fn list(text: &str) -> Result<Vec<String>, String> {
+    Ok(text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect())
+}
+
+pub fn port_range(text: &str) -> Result<RangeInclusive<u16>, String> {
+    let port = |text: &str| text.trim().parse::<u16>().ok().filter(|&port| port > 0);
+    let range = text.split_once('-').and_then(|(first, last)| Some(port(first)?..=port(last)?));
+    range
+        .filter(|range| !range.is_empty())
+        .ok_or_else(|| must_be("a range such as 20000-20999", text))
+}

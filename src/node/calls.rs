@@ -1,0 +1,163 @@
+//! The API's calls, each run on the worker that has the session.
+
+use super::Node;
+use super::directory::{Directory, Placement};
+use crate::io::{SocketPair, Worker};
+use crate::model::{Change, Floor, Id, Page, Participant, Refusal, Session};
+use crate::shard::{FloorCall, JoinError, Shard};
+use crate::time::Moment;
+
+/// Sessions are often all created before anyone joins, so each counts as this many participants.
+const SESSION_WEIGHT: usize = 4;
+
+impl Node {
+    pub async fn put_session(
+        &self,
+        id: Id,
+        settings: Session,
+    ) -> Result<(Change, Session), Refusal> {
+        let pending = {
+            let mut directory = self.directory();
+            let worker = directory.worker_of(&id).map_or_else(|| self.place(&directory), Ok)?;
+            let (revision, own_id) = (directory.next_revision(), id.clone());
+            let pending = self.post(worker, move |worker| {
+                worker.shard.put_session(worker.now(), own_id, revision, settings)
+            })?;
+            directory.insert(id, Placement { worker, revision });
+            pending
+        };
+        pending.reply().await?
+    }
+
+    pub async fn session(&self, id: Id) -> Result<Session, Refusal> {
+        self.on_shard(id, |shard, _, id| shard.session(id)).await
+    }
+
+    pub async fn sessions(
+        &self,
+        after: Option<&str>,
+        limit: usize,
+    ) -> Result<Page<Session>, Refusal> {
+        let mut wanted: Vec<_> = self.directory().after(after).take(limit + 1).collect();
+        let more = wanted.len() > limit;
+        wanted.truncate(limit);
+        let fetch_from = |index| {
+            let ids = wanted.iter().filter(|(_, worker)| *worker == index);
+            let ids: Vec<Id> = ids.map(|(id, _)| id.clone()).collect();
+            move |worker: &mut Worker| -> Vec<Session> {
+                ids.iter().filter_map(|id| worker.shard.session(id).ok()).collect()
+            }
+        };
+        let mut items = self.ask_all(fetch_from).await?.concat();
+        items.sort_unstable_by(|a, b| a.id.cmp(&b.id));
+        Ok(Page { items, next: wanted.last().filter(|_| more).map(|(id, _)| id.to_string()) })
+    }
+
+    pub async fn delete_session(&self, id: Id) -> Result<(), Refusal> {
+        let pending = {
+            let mut directory = self.directory();
+            let (worker, own_id) = (worker_of(&directory, &id)?, id.clone());
+            let pending = self.post(worker, move |w| w.shard.delete_session(w.now(), &own_id))?;
+            directory.remove(&id);
+            pending
+        };
+        pending.reply().await?
+    }
+
+    pub async fn put_participant(
+        &self,
+        session: Id,
+        id: Id,
+        settings: Participant,
+    ) -> Result<(Change, Participant), Refusal> {
+        // Ports are bound here and not on the worker. With a pair of its own, a second try succeeds.
+        let mut new_ports: Option<SocketPair> = None;
+        loop {
+            let worker = worker_of(&self.directory(), &session)?;
+            let (session, id, settings) = (session.clone(), id.clone(), settings.clone());
+            let pending = self.post(worker, move |worker| {
+                if let Some(pair) = new_ports {
+                    worker.adopt(pair).map_err(cannot_open_ports)?;
+                }
+                worker.shard.put_participant(worker.now(), &session, id, settings)
+            })?;
+            match pending.reply().await? {
+                Ok(done) => return Ok(done),
+                Err(JoinError::Refused(refusal)) => return Err(refusal),
+                Err(JoinError::NeedsPorts) => new_ports = Some(self.bind_ports()?),
+            }
+        }
+    }
+
+    pub async fn participant(&self, session: Id, id: Id) -> Result<Participant, Refusal> {
+        self.on_shard(session, move |shard, _, session| shard.participant(session, &id)).await
+    }
+
+    pub async fn participants(
+        &self,
+        session: Id,
+        after: Option<String>,
+        limit: usize,
+    ) -> Result<Page<Participant>, Refusal> {
+        self.on_shard(session, move |shard, _, id| shard.participants(id, after.as_deref(), limit))
+            .await
+    }
+
+    pub async fn delete_participant(&self, session: Id, id: Id) -> Result<(), Refusal> {
+        self.on_shard(session, move |shard, now, session| {
+            shard.delete_participant(now, session, &id)
+        })
+        .await
+    }
+
+    pub async fn call_floor(
+        &self,
+        session: Id,
+        floor: Id,
+        call: FloorCall,
+    ) -> Result<Floor, Refusal> {
+        self.on_shard(session, move |shard, now, id| shard.call_floor(now, id, &floor, &call)).await
+    }
+
+    async fn on_shard<T: Send + 'static>(
+        &self,
+        session: Id,
+        call: impl FnOnce(&mut Shard, Moment, &str) -> Result<T, Refusal> + Send + 'static,
+    ) -> Result<T, Refusal> {
+        let worker = worker_of(&self.directory(), &session)?;
+        let pending = self.post(worker, move |worker| {
+            let now = worker.now();
+            call(&mut worker.shard, now, &session)
+        })?;
+        pending.reply().await?
+    }
+
+    /// The least loaded worker, if the node has room for another session.
+    fn place(&self, directory: &Directory) -> Result<usize, Refusal> {
+        if directory.len() >= self.max_sessions {
+            let limit = self.max_sessions;
+            return Err(Refusal::unavailable(format_args!(
+                "the node is full: max-sessions is {limit}"
+            )));
+        }
+        let load = |&worker: &usize| {
+            self.workers[worker].mailbox.participants()
+                + SESSION_WEIGHT * directory.sessions_on(worker)
+        };
+        Ok((0..self.workers.len()).min_by_key(load).unwrap_or_default())
+    }
+
+    fn bind_ports(&self) -> Result<SocketPair, Refusal> {
+        let cause = "another participant has this address, and no pair in media-ports is free to \
+                     tell them apart";
+        self.ports.bind().map_err(cannot_open_ports)?.ok_or_else(|| Refusal::unavailable(cause))
+    }
+}
+
+fn worker_of(directory: &Directory, session: &str) -> Result<usize, Refusal> {
+    directory.worker_of(session).ok_or_else(|| Refusal::not_found("session", session))
+}
+
+fn cannot_open_ports(error: std::io::Error) -> Refusal {
+    Refusal::unavailable(format_args!("cannot open another pair of ports: {error}"))
+}

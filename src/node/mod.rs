@@ -1,0 +1,104 @@
+//! The node: starts the workers, places sessions on them, and passes the API's calls on.
+
+mod calls;
+mod directory;
+mod events;
+mod ports;
+mod start;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::sync::oneshot;
+
+pub use start::StartError;
+
+use crate::io::{BackendKind, Reports, Snapshot, Worker, WorkerThread};
+use crate::model::Refusal;
+use directory::Directory;
+use events::Broadcast;
+use ports::PortPool;
+
+/// A worker answers within milliseconds, however loaded. One that has not by now is stuck.
+const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
+
+pub struct Node {
+    workers: Vec<WorkerThread>,
+    backend: BackendKind,
+    /// Only the admin side takes this lock.
+    directory: Mutex<Directory>,
+    max_sessions: usize,
+    ports: PortPool,
+    reports: Arc<Reports>,
+    broadcast: Broadcast,
+}
+
+/// A command that is in a worker's mailbox. It runs whether or not anyone waits for it.
+struct Pending<T>(oneshot::Receiver<T>);
+
+impl<T> Pending<T> {
+    async fn reply(self) -> Result<T, Refusal> {
+        let reply = tokio::time::timeout(REPLY_TIMEOUT, self.0).await.ok().and_then(Result::ok);
+        reply.ok_or_else(|| {
+            Refusal::unavailable("a worker does not answer; the call may yet take effect")
+        })
+    }
+}
+
+impl Node {
+    pub fn backend(&self) -> BackendKind {
+        self.backend
+    }
+
+    pub fn worker_count(&self) -> usize {
+        self.workers.len()
+    }
+
+    pub fn free_port_pairs(&self) -> usize {
+        self.ports.free()
+    }
+
+    pub async fn snapshots(&self) -> Result<Vec<Snapshot>, Refusal> {
+        self.ask_all(|_| |worker: &mut Worker| worker.snapshot()).await
+    }
+
+    /// Succeeds if every worker's loop is turning.
+    pub async fn check_workers(&self) -> Result<(), Refusal> {
+        self.ask_all(|_| |_: &mut Worker| ()).await.map(drop)
+    }
+
+    fn post<T: Send + 'static>(
+        &self,
+        worker: usize,
+        command: impl FnOnce(&mut Worker) -> T + Send + 'static,
+    ) -> Result<Pending<T>, Refusal> {
+        let (sender, receiver) = oneshot::channel();
+        let posted = self.workers[worker].mailbox.post(|worker| drop(sender.send(command(worker))));
+        let full = || Refusal::unavailable("the session's worker has too many calls waiting");
+        posted.then_some(Pending(receiver)).ok_or_else(full)
+    }
+
+    /// Runs a command on every worker, side by side.
+    async fn ask_all<T, C>(&self, command_for: impl FnMut(usize) -> C) -> Result<Vec<T>, Refusal>
+    where
+        T: Send + 'static,
+        C: FnOnce(&mut Worker) -> T + Send + 'static,
+    {
+        let commands = (0..self.workers.len()).map(command_for).enumerate();
+        let posted = commands.map(|(worker, command)| self.post(worker, command));
+        let mut replies = Vec::new();
+        for pending in posted.collect::<Result<Vec<_>, _>>()? {
+            replies.push(pending.reply().await?);
+        }
+        Ok(replies)
+    }
+
+    /// The directory, without the sessions that have ended by themselves.
+    fn directory(&self) -> MutexGuard<'_, Directory> {
+        let mut directory = self.directory.lock().unwrap_or_else(PoisonError::into_inner);
+        while let Some((id, revision)) = self.reports.ended_sessions.pop() {
+            directory.remove_revision(&id, revision);
+        }
+        directory
+    }
+}

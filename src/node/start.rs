@@ -1,0 +1,129 @@
+//! Start-up: ports, the choice of back end, and the workers.
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use rustix::thread::{CpuSet, sched_getaffinity};
+
+use super::directory::Directory;
+use super::events::Broadcast;
+use super::{Node, PortPool};
+use crate::config::{Config, ConfigError, Io};
+use crate::io::{BackendKind, Reports, SocketPair, WorkerSettings, WorkerThread};
+use crate::model::millis;
+use crate::shard::{self, Rate};
+
+/// Why a server did not start, as one sentence.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct StartError(String);
+
+impl StartError {
+    pub(crate) fn because(what: impl std::fmt::Display) -> impl FnOnce(io::Error) -> Self {
+        move |error| Self(format!("{what}: {error}"))
+    }
+}
+
+impl From<ConfigError> for StartError {
+    fn from(error: ConfigError) -> Self {
+        Self(error.to_string())
+    }
+}
+
+impl Node {
+    pub fn start(config: &Config) -> Result<Self, StartError> {
+        let ports = PortPool::new(config);
+        let pairs: Vec<_> =
+            (0..config.workers()).map(|_| first_pair(&ports, config)).collect::<Result<_, _>>()?;
+        warn_of_small_buffers(&pairs[0], config);
+
+        let reports = Arc::new(Reports::new().map_err(StartError::because("cannot start"))?);
+        let spawn = |backend| spawn_workers(config, backend, &reports).map(|all| (backend, all));
+        let with_mmsg =
+            || spawn(BackendKind::Mmsg).map_err(StartError::because("cannot start the workers"));
+        let (backend, workers) = match config.io {
+            Io::Mmsg => with_mmsg()?,
+            Io::Uring => spawn(BackendKind::Uring).map_err(StartError::because("cannot use io_uring"))?,
+            Io::Auto => spawn(BackendKind::Uring).or_else(|error| {
+                tracing::warn!("falling back to epoll and sendmmsg (mmsg), since io_uring cannot be used: {error}");
+                with_mmsg()
+            })?,
+        };
+
+        let node = Self {
+            directory: Mutex::new(Directory::new(workers.len())),
+            workers,
+            backend,
+            max_sessions: config.max_sessions,
+            ports,
+            reports,
+            broadcast: Broadcast::new(),
+        };
+        for (worker, pair) in node.workers.iter().zip(pairs) {
+            let (sender, outcome) = std::sync::mpsc::channel();
+            worker.mailbox.post(move |worker| drop(sender.send(worker.adopt(pair))));
+            let adopted = outcome.recv().map_err(io::Error::other).flatten();
+            adopted.map_err(StartError::because("cannot receive on the media ports"))?;
+        }
+        Ok(node)
+    }
+}
+
+fn first_pair(ports: &PortPool, config: &Config) -> Result<SocketPair, StartError> {
+    let (ip, first, last) = (config.media_ip, config.media_ports.start(), config.media_ports.end());
+    match ports.bind() {
+        Ok(Some(pair)) => Ok(pair),
+        Ok(None) => Err(StartError(format!(
+            "media-ports {first}-{last} on {ip} are in use: each of the {} workers needs a free pair",
+            config.workers()
+        ))),
+        Err(error) if error.kind() == io::ErrorKind::AddrNotAvailable => Err(StartError(format!(
+            "media-ip {ip} is not an address of this host; a public address that is translated \
+             belongs in advertise-ip"
+        ))),
+        Err(error) => {
+            Err(StartError(format!("cannot bind media-ports {first}-{last} on {ip}: {error}")))
+        }
+    }
+}
+
+fn warn_of_small_buffers(pair: &SocketPair, config: &Config) {
+    let Ok((receive, send)) = pair.buffer_sizes() else { return };
+    for (key, wanted, allowed, sysctl) in [
+        ("socket-receive-bytes", config.socket_receive_bytes, receive, "net.core.rmem_max"),
+        ("socket-send-bytes", config.socket_send_bytes, send, "net.core.wmem_max"),
+    ] {
+        if allowed < wanted {
+            tracing::warn!(
+                "{key} is {wanted} but {sysctl} allows {allowed}, so a burst may be dropped"
+            );
+        }
+    }
+}
+
+fn spawn_workers(
+    config: &Config,
+    backend: BackendKind,
+    reports: &Arc<Reports>,
+) -> io::Result<Vec<WorkerThread>> {
+    let usable = sched_getaffinity(None).ok().filter(|_| config.pin_workers);
+    let cores = (0..CpuSet::MAX_CPU).filter(|&core| usable.is_some_and(|set| set.is_set(core)));
+    let mut cores = cores.cycle();
+    let spawn = |worker| {
+        let shard = shard::Settings {
+            worker,
+            advertised_ip: config.advertised_ip(),
+            max_participants: config.max_participants,
+            media_rate: Rate::new(config.media_rate, config.media_burst),
+            floor_rate: Rate::new(config.floor_rate, config.floor_burst),
+            max_media_delay: millis(config.max_media_delay_ms),
+            early_media_bytes: config.early_media_bytes,
+            buffers: config.receive_buffers,
+            seed: fastrand::u64(..),
+        };
+        let max_datagram_bytes = config.max_datagram_bytes;
+        let settings = WorkerSettings { shard, backend, core: cores.next(), max_datagram_bytes };
+        WorkerThread::spawn(settings, Arc::clone(reports))
+    };
+    (0..config.workers()).map(spawn).collect()
+}

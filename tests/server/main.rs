@@ -1,0 +1,6 @@
+//! The real binary over real sockets, one file a behaviour. One program, to keep linking quick.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod forwarding;

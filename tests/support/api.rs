@@ -1,0 +1,153 @@
+//! The control API, from outside.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Lines};
+use std::net::SocketAddr;
+
+use serde_json::Value;
+use ureq::http::{HeaderMap, Request, Response};
+use ureq::{Agent, Body, BodyReader};
+
+use super::{PATIENCE, wait_until};
+
+#[derive(Clone)]
+pub struct Api {
+    pub address: SocketAddr,
+    agent: Agent,
+}
+
+#[derive(Debug)]
+pub struct Reply {
+    pub status: u16,
+    pub headers: HeaderMap,
+    pub text: String,
+}
+
+impl Reply {
+    /// The JSON body, or null if there is none, of a reply that must have `status`.
+    #[track_caller]
+    pub fn expect(&self, status: u16) -> Value {
+        assert_eq!(self.status, status, "{}", self.text);
+        if self.text.is_empty() { Value::Null } else { serde_json::from_str(&self.text).unwrap() }
+    }
+}
+
+impl Api {
+    pub fn new(address: SocketAddr) -> Self {
+        let config = Agent::config_builder().http_status_as_error(false).proxy(None);
+        Self { address, agent: config.timeout_global(Some(PATIENCE)).build().into() }
+    }
+
+    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
+        let (head, mut body) = self.start(method, path, headers, body).into_parts();
+        Reply {
+            status: head.status.as_u16(),
+            headers: head.headers,
+            text: body.read_to_string().unwrap(),
+        }
+    }
+
+    pub fn get(&self, path: &str) -> Reply {
+        self.send("GET", path, &[], b"")
+    }
+
+    pub fn delete(&self, path: &str) -> Reply {
+        self.send("DELETE", path, &[], b"")
+    }
+
+    pub fn put(&self, path: &str, body: Value) -> Reply {
+        self.send_json("PUT", path, &body)
+    }
+
+    pub fn post(&self, path: &str, body: Value) -> Reply {
+        self.send_json("POST", path, &body)
+    }
+
+    #[track_caller]
+    pub fn create_session(&self, id: &str, settings: Value) -> Value {
+        self.put(&format!("/v1/sessions/{id}"), settings).expect(201)
+    }
+
+    #[track_caller]
+    pub fn floor(&self, session: &str) -> Value {
+        self.get(&format!("/v1/sessions/{session}/floors/speech")).expect(200)
+    }
+
+    pub fn metrics(&self) -> Metrics {
+        let text = self.get("/metrics").text;
+        let samples = text.lines().filter(|line| !line.starts_with('#')).map(|line| {
+            let (series, value) = line.rsplit_once(' ').unwrap();
+            (series.strip_prefix("talkburst_").unwrap().to_owned(), value.parse().unwrap())
+        });
+        Metrics(samples.collect())
+    }
+
+    #[track_caller]
+    pub fn wait_for_metric(&self, series: &str, value: u64) {
+        wait_until(&format!("{series} is {value}"), || self.metrics().count(series) == value);
+    }
+
+    pub fn events(&self) -> Events {
+        Events(
+            BufReader::new(self.start("GET", "/v1/events", &[], b"").into_body().into_reader())
+                .lines(),
+        )
+    }
+
+    fn send_json(&self, method: &str, path: &str, body: &Value) -> Reply {
+        self.send(
+            method,
+            path,
+            &[("content-type", "application/json")],
+            body.to_string().as_bytes(),
+        )
+    }
+
+    fn start(
+        &self,
+        method: &str,
+        path: &str,
+        headers: &[(&str, &str)],
+        body: &[u8],
+    ) -> Response<Body> {
+        let request =
+            Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+        let request =
+            headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
+        let response = match method {
+            "PUT" | "POST" => self.agent.run(request.body(body).unwrap()),
+            _ => self.agent.run(request.body(()).unwrap()),
+        };
+        response.unwrap()
+    }
+}
+
+/// Each series, such as `packets_dropped_total{reason="late"}`, without the `talkburst_` prefix.
+#[derive(Debug)]
+pub struct Metrics(pub BTreeMap<String, f64>);
+
+impl Metrics {
+    #[track_caller]
+    pub fn count(&self, series: &str) -> u64 {
+        *self.0.get(series).unwrap_or_else(|| panic!("there is no series {series}")) as u64
+    }
+
+    /// Over all of a metric's labels.
+    #[track_caller]
+    pub fn sum(&self, metric: &str) -> f64 {
+        let matching = self.0.iter().filter(|(series, _)| series.split('{').next() == Some(metric));
+        matching.map(|(_, value)| *value).reduce(|a, b| a + b).expect("the metric exists")
+    }
+}
+
+pub struct Events(Lines<BufReader<BodyReader<'static>>>);
+
+impl Iterator for Events {
+    type Item = Value;
+
+    fn next(&mut self) -> Option<Value> {
+        self.0.find_map(|line| {
+            Some(serde_json::from_str(line.unwrap().strip_prefix("data: ")?).unwrap())
+        })
+    }
+}
