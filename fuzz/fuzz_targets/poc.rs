@@ -1,0 +1,7 @@
+//! The `PoC1` codec.
+
+#![no_main]
+
+mod round_trip;
+
+round_trip_target!(poc);
