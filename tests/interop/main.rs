@@ -1,1 +1,11 @@
 //! The real binary against programs that we did not write. `tests/interop/run` installs them.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod ffmpeg;
+mod nat;
+mod promtool;
+mod tools;
+mod tshark;
+mod wall_clock;
