@@ -3,6 +3,7 @@
 //! They are not stored. The floor remembers only whom it has yet to visit and tells each what is
 //! true by then, so a bulletin is never stale and a backlog of them takes no memory.
 
+use super::members::Awareness;
 use super::{Floor, Notice, Seat, State, Turn};
 use crate::model::{QueueUpdates, Session};
 
@@ -49,9 +50,10 @@ impl Floor {
         while let Some(seat) = self.round.next(self.members.span()) {
             let Some(member) = self.members.get(seat) else { continue };
             let needs_none = member.informed_in == self.round.number
-                || member.acknowledged
+                || member.awareness == Awareness::Acknowledged
                 || !member.rights.floor_control;
             if !needs_none && let Some(notice) = self.state_for(seat) {
+                self.mark_informed(seat);
                 return Some((seat, notice));
             }
         }
@@ -69,7 +71,7 @@ impl Floor {
     }
 
     pub(super) fn announce_new_state(&mut self, turn: &mut Turn) {
-        self.members.iter_mut().for_each(|member| member.acknowledged = false);
+        self.members.iter_mut().for_each(|member| member.awareness = Awareness::Untold);
         self.announce_again();
         turn.sink.state_changed();
     }
@@ -78,11 +80,29 @@ impl Floor {
         self.round.start(self.members.span());
     }
 
-    /// Tells one member at once whether the floor is idle or taken.
+    /// Tells one member whether the floor is idle or taken.
     pub(super) fn tell_state(&mut self, turn: &mut Turn, seat: Seat) {
-        if let Some(notice) = self.state_for(seat) {
-            self.members[seat].informed_in = self.round.number;
+        let everyone_waits = self.round.remaining == self.members.span();
+        if self.holder().is_none() && everyone_waits && turn.sink.holds_bulletins() {
+            // Sent now, Idle would overtake the last of the burst. The round will bring it.
+            self.members[seat].informed_in = self.round.number.wrapping_sub(1);
+        } else if let Some(notice) = self.state_for(seat) {
+            self.mark_informed(seat);
             turn.sink.tell(seat, notice);
+        }
+    }
+
+    /// The member is being told the present state, so this round can pass it by.
+    pub(super) fn mark_informed(&mut self, seat: Seat) {
+        let member = &mut self.members[seat];
+        member.informed_in = self.round.number;
+        member.awareness = member.awareness.max(Awareness::Told);
+    }
+
+    /// An Ack from a member that has not been sent this Taken yet is for an earlier one.
+    pub fn acknowledge_taken(&mut self, seat: Seat) {
+        if self.holder().is_some() && self.member(seat).awareness == Awareness::Told {
+            self.members[seat].awareness = Awareness::Acknowledged;
         }
     }
 
@@ -92,6 +112,10 @@ impl Floor {
             Some(burst) if burst.awaited_sequence.is_some() => {}
             Some(burst) => turn.sink.tell(seat, burst.notice(turn.rules)),
             None => self.tell_state(turn, seat),
+        }
+        let told_of = self.queue.find(|entry| entry.seat == seat && entry.told.is_some());
+        if let Some(index) = told_of.filter(|_| self.member(seat).rights.queuing) {
+            self.tell_place(turn, index);
         }
     }
 

@@ -74,7 +74,14 @@ pub(super) enum Occasion {
 impl Floor {
     /// Enters `G: MB_Taken`.
     pub(super) fn grant(&mut self, turn: &mut Turn, request: Entry, occasion: Occasion) {
-        let Entry { seat, priority, limit_ms, ticket, .. } = request;
+        let Entry { seat, mut priority, limit_ms, ticket, .. } = request;
+        // An operator's choice ranks with the requests that it passes, or they would pre-empt it.
+        if request.stage == Stage::Forced
+            && let Some(passed) = self.queue.find(Entry::is_approved)
+        {
+            priority = priority.max(self.queue.entries()[passed].priority);
+        }
+        self.set_reason(seat, b"");
         let first_send = Repeat::first(turn.now);
         let member = &mut self.members[seat];
         (member.penalty_since, member.offence, member.watches_queue) = (None, None, false);

@@ -29,10 +29,18 @@ pub(super) struct Member {
     pub last_burst: Option<EndedBurst>,
     /// It asked for its place, and is told of changes until its request leaves the queue.
     pub watches_queue: bool,
-    /// It acknowledged the Taken of this burst.
-    pub acknowledged: bool,
+    pub awareness: Awareness,
     /// The last round of bulletins that it needs nothing from.
     pub informed_in: u32,
+}
+
+/// What a member knows of the floor's present state.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Awareness {
+    Untold,
+    Told,
+    /// It has acknowledged the Taken of this burst.
+    Acknowledged,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -107,7 +115,7 @@ impl Floor {
             offence: None,
             last_burst: None,
             watches_queue: false,
-            acknowledged: false,
+            awareness: Awareness::Untold,
             informed_in: self.round.number(),
         };
         self.round.widen((seat.index() + 1).saturating_sub(self.members.span()));
@@ -119,12 +127,14 @@ impl Floor {
 
         // An originator may have been waiting for this first invitee (6.4.4.1.1).
         self.grant_next_if_idle(turn);
-        if implicit_request && rights.floor_control {
+        let asks = implicit_request && rights.floor_control;
+        if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
+            // T7 starts afresh for the first member, unless that waits for a grant.
+            idle.repeat = (!asks).then_some(Repeat::first(turn.now));
+        }
+        if asks {
             // Joining never pre-empts (case 4 and its note).
             return self.implicit_request(turn, seat, rights.max_priority.min(HIGH_PRIORITY));
-        }
-        if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
-            idle.repeat = Some(Repeat::first(turn.now));
         }
         self.tell_state(turn, seat);
     }
@@ -146,7 +156,8 @@ impl Floor {
 
     /// Applies newly negotiated rights to whatever the member is doing.
     pub fn set_rights(&mut self, turn: &mut Turn, seat: Seat, rights: Rights) {
-        if std::mem::replace(&mut self.members[seat].rights, rights) == rights {
+        let former = std::mem::replace(&mut self.members[seat].rights, rights);
+        if former == rights {
             return;
         }
         if !rights.floor_control {
@@ -159,10 +170,13 @@ impl Floor {
             }
             return;
         }
-        if let Some(burst) = self.burst_of(seat) {
-            burst.priority = burst.priority.min(rights.max_priority);
+        // Otherwise a priority above the maximum is one that somebody else gave, and it stands.
+        if rights.max_priority < former.max_priority {
+            if let Some(burst) = self.burst_of(seat) {
+                burst.priority = burst.priority.min(rights.max_priority);
+            }
+            self.cap_queued_priority(turn, seat, rights.max_priority);
         }
-        self.cap_queued_priority(turn, seat, rights.max_priority);
         self.deny_those_who_cannot_wait(turn);
         self.pre_empt_if_due(turn);
     }

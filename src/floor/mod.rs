@@ -58,6 +58,8 @@ pub trait Sink {
     fn granted(&mut self, waited: Option<Duration>);
     /// The bulletins now tell of a new state, so they belong after the media accepted so far.
     fn state_changed(&mut self);
+    /// Whether some of that media has yet to leave.
+    fn holds_bulletins(&self) -> bool;
     /// The member ignores every Revoke and is to be removed from the session.
     fn expel(&mut self, seat: Seat);
 }
@@ -76,6 +78,8 @@ pub struct Floor {
     queue: Queue,
     /// Present while the session has a moderator.
     moderation: Option<Box<Moderation>>,
+    /// Outlives `moderation`, so that a delayed decision never meets its ticket a second time.
+    last_ticket: u32,
     round: Round,
     /// The talker's speech goes through a buffer, because it began before anyone could hear it.
     delayed: bool,
@@ -128,6 +132,7 @@ impl Floor {
             members: Members::default(),
             queue: Queue::default(),
             moderation: None,
+            last_ticket: 0,
             round: Round::default(),
             delayed: false,
             sweep_at: None,
@@ -137,6 +142,11 @@ impl Floor {
     /// Whose speech the listeners get.
     pub fn talker(&self) -> Option<Seat> {
         self.holder().map(|(talker, _)| talker)
+    }
+
+    /// Whether `seat` has permission to send. A talker whose burst is being played out has not.
+    pub fn permits(&self, seat: Seat) -> bool {
+        matches!(&self.state, State::Taken(burst) if burst.talker == seat)
     }
 
     /// Whether T4 has run out in this idle period.

@@ -31,10 +31,9 @@ type Reason = ArrayVec<u8, 255>;
 pub(super) struct Moderation {
     /// The moderator, while it is a member with floor control.
     seat: Option<Seat>,
-    last_ticket: u32,
     /// By seat: the reason given with the member's waiting request.
     reasons: Vec<Reason>,
-    /// Ends of requests that the moderator has yet to confirm. The oldest gives way when it is full.
+    /// Ends of requests that the moderator has yet to confirm. When full, the oldest gives way.
     closing: Vec<(u32, Closure, Repeat)>,
 }
 
@@ -42,11 +41,6 @@ impl Moderation {
     pub fn reserve(&mut self, seats: usize) {
         self.reasons.resize(seats.max(self.reasons.len()), Reason::new());
         self.closing.reserve((2 * seats).saturating_sub(self.closing.len()));
-    }
-
-    pub fn set_reason(&mut self, seat: Seat, reason: &[u8]) {
-        let stored = &mut self.reasons[seat.index()];
-        *stored = reason.iter().copied().take(stored.capacity()).collect();
     }
 
     pub fn reason(&self, seat: Seat) -> &[u8] {
@@ -92,6 +86,11 @@ fn decision_deadline(entry: &Entry, rules: &Session) -> Option<Moment> {
     Some(entry.arrived_at + timeout?)
 }
 
+/// An approval, from whoever it came, leaves nothing to ask the moderator.
+fn referral_deadline(entry: &Entry, rules: &Session) -> Option<Moment> {
+    Some(repeat_deadline(entry.referral.filter(|_| !entry.is_approved())?, rules))
+}
+
 fn repeat_deadline(repeat: Repeat, rules: &Session) -> Moment {
     repeat.last_sent + millis(rules.moderation.repeat_ms)
 }
@@ -104,6 +103,12 @@ impl Floor {
     /// Whether the requests that `sender` makes wait for approval.
     pub(super) fn needs_approval(&self, sender: Seat) -> bool {
         self.moderation.is_some() && !self.is_moderator(sender)
+    }
+
+    pub(super) fn set_reason(&mut self, seat: Seat, reason: &[u8]) {
+        let Some(moderation) = &mut self.moderation else { return };
+        let stored = &mut moderation.reasons[seat.index()];
+        *stored = reason.iter().copied().take(stored.capacity()).collect();
     }
 
     /// Follows the session's settings. `moderator` is its seat, if it has joined or is about to.
@@ -162,8 +167,8 @@ impl Floor {
         let Some(moderation) = &mut self.moderation else { return };
         let entry = self.queue.entry_mut(index);
         if moderation.seat.is_some() {
-            moderation.last_ticket = moderation.last_ticket.wrapping_add(1).max(1);
-            entry.ticket = moderation.last_ticket;
+            self.last_ticket = self.last_ticket.wrapping_add(1).max(1);
+            entry.ticket = self.last_ticket;
             entry.referral = Some(Repeat::first(turn.now));
             moderation.tell_request(turn, entry);
         } else {
@@ -273,8 +278,7 @@ impl Floor {
         while let Some(index) = self.queue.find(|e| is_due(decision_deadline(e, rules), now)) {
             self.time_out(turn, index);
         }
-        let referral_deadline = |entry: &Entry| Some(repeat_deadline(entry.referral?, rules));
-        while let Some(index) = self.queue.find(|entry| is_due(referral_deadline(entry), now)) {
+        while let Some(index) = self.queue.find(|e| is_due(referral_deadline(e, rules), now)) {
             self.refer_again(turn, index);
         }
 
@@ -291,7 +295,8 @@ impl Floor {
 
         let closings = moderation.closing.iter().map(|c| Some(repeat_deadline(c.2, rules)));
         let requests = self.queue.entries().iter();
-        let requests = requests.flat_map(|e| [decision_deadline(e, rules), referral_deadline(e)]);
+        let requests =
+            requests.flat_map(|e| [decision_deadline(e, rules), referral_deadline(e, rules)]);
         if let Some(deadline) = earliest(closings.chain(requests)) {
             self.sweep_by(deadline);
         }

@@ -1,4 +1,4 @@
-//! The requests that wait, ordered by priority, then timestamp, then arrival (User Plane 6.4.4.1.3).
+//! The requests that wait, by priority, then timestamp, then arrival (User Plane 6.4.4.1.3).
 
 use std::cmp::Reverse;
 use std::time::Duration;

@@ -4,7 +4,8 @@ use super::burst::Occasion;
 use super::members::Member;
 use super::queue::{Entry, Stage};
 use super::{
-    Closure, Floor, NORMAL_PRIORITY, Notice, PRE_EMPTIVE_PRIORITY, Place, Seat, State, Turn,
+    Closure, Decision, Floor, NORMAL_PRIORITY, Notice, PRE_EMPTIVE_PRIORITY, Place, Seat, State,
+    Turn, Verdict,
 };
 use crate::model::{BurstEnd, DenyCause, DequeueCause, EventKind, Indication, millis};
 use crate::time::Moment;
@@ -55,9 +56,17 @@ impl Floor {
             return self.request(turn, sender, ask);
         }
         let bid = self.bid(turn, target, sender, ask);
-        // Another's request may raise the target's own, but never lower it or move it back.
+        // Another's request may raise the target's own, but never lower it or move it back, as
+        // putting it to the moderator again would. From the moderator it is an approval.
         let queued = self.queue.index_of(target).map(|index| self.queue.entries()[index].priority);
-        let served = self.burst_of(target).is_some() || queued >= Some(bid.ask.priority);
+        if queued.is_some() && self.is_moderator(sender) {
+            let priority = queued.max(Some(bid.ask.priority));
+            let approval = Decision { priority, ..Verdict::Approve { limit_ms: None }.into() };
+            self.decide_for(turn, target, approval);
+        }
+        let stands =
+            queued.is_some_and(|held| held >= bid.ask.priority || self.moderation.is_some());
+        let served = stands || self.permits(target);
         if !served && let Err(cause) = self.admit(turn, bid) {
             return deny(turn, sender, cause, b"");
         }
@@ -70,7 +79,7 @@ impl Floor {
                 turn.sink.tell(sender, Notice::QueueStatus(Some(place)));
             }
             None => {
-                self.members[sender].informed_in = self.round.number();
+                self.mark_informed(sender);
                 turn.sink.tell(sender, Notice::Taken { talker: target });
             }
         }
@@ -157,9 +166,7 @@ impl Floor {
             Some(asked_at) => self.queue.insert(Entry { asked_at, ..entry }),
             None => self.queue.append(entry),
         };
-        if let Some(moderation) = &mut self.moderation {
-            moderation.set_reason(seat, ask.reason);
-        }
+        self.set_reason(seat, ask.reason);
         if stage == Stage::Unconfirmed {
             let event = EventKind::ModerationRequested { priority: ask.priority };
             turn.sink.report(Some(seat), event);
@@ -195,7 +202,7 @@ impl Floor {
         }
     }
 
-    fn tell_place(&mut self, turn: &mut Turn, index: usize) {
+    pub(super) fn tell_place(&mut self, turn: &mut Turn, index: usize) {
         let place = self.queue.place(index, turn.rules.queue.positions);
         let entry = self.queue.entry_mut(index);
         entry.told = place;
@@ -228,10 +235,6 @@ impl Floor {
         }
     }
 
-    pub fn acknowledge_taken(&mut self, seat: Seat) {
-        self.members[seat].acknowledged = self.holder().is_some();
-    }
-
     /// Takes the member's request out of the queue, if it has one. The member is not told.
     pub(super) fn dequeue(
         &mut self,
@@ -243,6 +246,7 @@ impl Floor {
         let Some(index) = self.queue.index_of(seat) else { return false };
         let entry = self.queue.remove(index);
         self.members[seat].watches_queue = false;
+        self.set_reason(seat, b"");
         turn.sink.report(Some(seat), EventKind::Dequeued { cause });
         self.close_ticket(turn, entry.ticket, closure);
         true

@@ -71,9 +71,14 @@ impl Burst {
         sequences.is_some_and(|(highest, awaited)| highest.wrapping_sub(awaited) < 0x8000)
     }
 
-    fn note_sequence(&mut self, sequence: u16) {
-        let behind = |highest: u16| highest.wrapping_sub(sequence) <= MAX_MISORDER;
-        if !self.highest_sequence.is_some_and(behind) {
+    /// A keep-alive may be numbered apart from the speech, so it counts only if it follows on.
+    fn note_sequence(&mut self, sequence: u16, keep_alive: bool) {
+        let is_highest = match self.highest_sequence {
+            None => !keep_alive,
+            Some(highest) if keep_alive => sequence.wrapping_sub(highest) <= MAX_MISORDER,
+            Some(highest) => highest.wrapping_sub(sequence) > MAX_MISORDER,
+        };
+        if is_highest {
             self.highest_sequence = Some(sequence);
         }
     }
@@ -88,7 +93,7 @@ impl Floor {
             return self.unpermitted_media(turn, seat, speech);
         };
         if let Some(sequence) = speech.sequence {
-            burst.note_sequence(sequence);
+            burst.note_sequence(sequence, speech.keep_alive);
         }
         if speech.keep_alive {
             return MediaVerdict::KeepAlive;

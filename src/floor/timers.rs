@@ -46,6 +46,10 @@ impl Burst {
         let revocation = self.revocation.filter(|_| self.awaited_sequence.is_none())?;
         Some(revocation.repeat.last_sent + millis(rules.timers.t8_ms))
     }
+
+    fn taken_t20(&self, rules: &Session) -> Option<Moment> {
+        t20(self.taken_repeat.filter(|_| rules.acknowledge_taken), rules)
+    }
 }
 
 fn t20(repeat: Option<Repeat>, rules: &Session) -> Option<Moment> {
@@ -68,7 +72,7 @@ impl Floor {
                 burst.t3(rules),
                 burst.t8(rules),
                 t20(burst.granted_repeat, rules),
-                t20(burst.taken_repeat, rules),
+                burst.taken_t20(rules),
             ]),
             State::PlayingOut { .. } => self.unheard_deadline(rules),
         };
@@ -146,7 +150,7 @@ impl Floor {
             burst.revocation.iter_mut().for_each(|revocation| revocation.repeat.sent_again(now));
             turn.sink.tell(burst.talker, burst.notice(rules));
         }
-        if is_due(t20(burst.taken_repeat, rules), now) {
+        if is_due(burst.taken_t20(rules), now) {
             sent_again(&mut burst.taken_repeat, now);
             self.announce_again();
         }

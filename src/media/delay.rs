@@ -8,6 +8,9 @@ use crate::time::Moment;
 /// Longer pauses are shortened to this, which lets the listeners catch up.
 const MAX_PAUSE: Duration = Duration::from_millis(500);
 
+/// A packet that leaves later than this sets the pace anew, so that the rest do not follow at once.
+const MAX_LATENESS: Duration = Duration::from_millis(20);
+
 /// Sizes the index: no real media packet is smaller.
 const SMALLEST_PACKET: usize = 24;
 
@@ -53,7 +56,7 @@ impl DelayLine {
 
     pub fn start_if_due(&mut self, now: Moment) {
         if let Some(due) = self.next_due(now).filter(|&due| due <= now) {
-            self.last_out = Some(due);
+            self.last_out = Some(if now.since(due) > MAX_LATENESS { now } else { due });
             self.next_seat = Some(0);
         }
     }

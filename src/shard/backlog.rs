@@ -87,10 +87,17 @@ impl Backlog {
 
     /// Returns whether the job was taken. When buffers run short, the sessions with more than
     /// their share are refused first; the last buffers are kept for receiving floor messages.
+    /// If a few sessions have taken them all in one go, the others still get one each.
     pub fn push(&mut self, list: &mut SessionBacklog, buffer: BufferId, job: Job) -> bool {
         let sixteenths_held = 16 * self.carried_over / self.jobs.len();
         let above_its_share = || list.len * self.media_lane.len() >= self.held;
-        if sixteenths_held >= 15 || (sixteenths_held >= 12 && above_its_share()) {
+        let bystander = || list.is_empty() && self.media_lane.len() < self.jobs.len() / 32;
+        let refused = match sixteenths_held {
+            ..12 => false,
+            12..15 => above_its_share(),
+            15.. => !bystander(),
+        };
+        if refused {
             return false;
         }
         self.jobs[usize::from(buffer.0)] = job;

@@ -83,7 +83,7 @@ impl Shard {
             let stream = &session.streams[usize::from(stream)];
             (stream.floor, stream.leads)
         };
-        let talks = session.floors[floor].floor.talker() == Some(seat);
+        let talks = session.floors[floor].floor.permits(seat);
         let speech = Speech {
             sequence: leads.then_some(packet.header.sequence),
             keep_alive: packet.payload.is_empty()
@@ -127,9 +127,10 @@ impl Session {
     ) -> Result<Consumed, DropReason> {
         let (seat, floor) = (route.seat, route.floor.map(usize::from));
         let moderates = floor.is_some_and(|floor| self.floors[floor].floor.is_moderator(seat));
+        let moderator_epoch = floor.map_or(desk.epoch, |floor| self.floors[floor].moderator_epoch);
         let epoch = desk.epoch;
         let inputs = || {
-            packets.apps().map(move |app| match Input::decode(&app, epoch)? {
+            packets.apps().map(move |app| match Input::decode(&app, epoch, moderator_epoch)? {
                 Input::Decision { .. } if !moderates => Err(DropReason::UnexpectedMessage),
                 input => Ok((app.ssrc, input)),
             })

@@ -15,6 +15,7 @@ const MAX_REPLY_BYTES: usize = 2 << 20;
 const MAX_GRANTS: usize = 4096;
 const MAX_GRANT_BYTES: usize = 32 * MAX_GRANTS;
 const MAX_EVENTS: usize = 16_384;
+const MAX_SEATS: usize = 1 << u16::BITS;
 
 pub struct Outbox {
     grants: PacketQueue<Leg>,
@@ -39,7 +40,7 @@ impl Outbox {
             last_reply: 0,
             input_arrived_at: None,
             granted_requests: Vec::with_capacity(MAX_GRANTS),
-            expelled: Vec::with_capacity(64),
+            expelled: Vec::with_capacity(MAX_SEATS),
             events: VecDeque::with_capacity(MAX_EVENTS),
             lost_events: 0,
         }

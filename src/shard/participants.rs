@@ -2,13 +2,15 @@
 
 use std::net::SocketAddr;
 
-use super::roster::{floor_address, stream_address};
+use super::roster::{Participant, floor_address, stream_address};
 use super::routes::{Route, Routes};
 use super::session::{Endpoint, Session};
 use super::{SessionKey, Shard, floor_port};
 use crate::floor::Seat;
 use crate::media::Leg;
-use crate::model::{self, Change, EventKind, Id, LeaveCause, Local, Page, Refusal, SPEECH_FLOOR};
+use crate::model::{
+    self, AUDIO_STREAM, Change, EventKind, Id, LeaveCause, Local, Page, Refusal, SPEECH_FLOOR,
+};
 use crate::time::Moment;
 
 /// Why a participant was not put. Nothing has changed.
@@ -42,7 +44,7 @@ impl Shard {
             let cause = format!("the session is full: max-participants is {limit}");
             return Err(Refusal::conflict(cause).into());
         }
-        let endpoints = session.endpoints(&settings);
+        let endpoints = session.endpoints(&settings)?;
         let pair = self.choose_pair(key, seated, &endpoints).ok_or(JoinError::NeedsPorts)?;
 
         let session = &mut self.sessions[key.index()];
@@ -135,6 +137,8 @@ impl Shard {
     ) -> Option<u16> {
         let is_own = |route: Route| route.session == key && Some(route.seat) == seated;
         let present = seated.map(|seat| self.sessions[key.index()].roster[seat].pair);
+        // One that had no address did not keep its pair from being given up.
+        let present = present.filter(|&present| self.routes.pairs().any(|pair| pair == present));
         present.into_iter().chain(self.routes.pairs()).find(|&pair| {
             endpoints
                 .iter()
@@ -199,10 +203,12 @@ impl Shard {
 }
 
 impl Routes {
+    /// Timers remove participants too, so this does not allocate.
     pub fn remove_participant(&mut self, session: &Session, seat: Seat) {
-        let participant = &session.roster[seat];
-        for endpoint in session.endpoints(&participant.settings) {
-            self.remove(participant.pair, endpoint.remote);
+        let Participant { settings, pair, .. } = &session.roster[seat];
+        let further = settings.streams.values().chain(settings.floors.values());
+        for &remote in settings.rtp.iter().chain(&settings.floor).chain(further) {
+            self.remove(*pair, remote);
         }
     }
 }
@@ -214,6 +220,11 @@ impl Session {
 
     /// Checks that the session has every stream and floor that a participant names.
     fn check_names(&self, settings: &model::Participant) -> Result<(), Refusal> {
+        if settings.streams.contains_key(AUDIO_STREAM) {
+            return Err(Refusal::invalid("streams.audio", "give this address as `rtp`"));
+        } else if settings.floors.contains_key(SPEECH_FLOOR) {
+            return Err(Refusal::invalid("floors.speech", "give this address as `floor`"));
+        }
         let has_stream = |name: &Id| self.streams.iter().any(|stream| stream.name == *name);
         if let Some(name) = settings.streams.keys().find(|name| !has_stream(name)) {
             let cause = "the session has no such stream";
@@ -222,6 +233,9 @@ impl Session {
         if let Some(name) = settings.floors.keys().find(|name| self.floor_index(name).is_none()) {
             let cause = "the session has no such floor";
             return Err(Refusal::invalid(format_args!("floors.{name}"), cause));
+        }
+        if settings.implicit_floor.as_ref().is_some_and(|name| self.floor_index(name).is_none()) {
+            return Err(Refusal::invalid("implicit_floor", "the session has no such floor"));
         }
         Ok(())
     }

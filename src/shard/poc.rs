@@ -47,12 +47,15 @@ pub enum Input<'a> {
 }
 
 impl<'a> Input<'a> {
-    /// `epoch` is the wall clock at `Moment::ZERO`.
-    pub fn decode(app: &rtcp::App<'a>, epoch: NtpTime) -> Result<Self, DropReason> {
-        let moment = |time: NtpTime| Moment::from_nanos(time.nanos_since(epoch));
+    /// Each epoch is the wall clock at `Moment::ZERO`: one for requests, and one for decisions.
+    pub fn decode(
+        app: &rtcp::App<'a>,
+        epoch: NtpTime,
+        moderator_epoch: NtpTime,
+    ) -> Result<Self, DropReason> {
         let ask = |request: poc::Request| Ask {
             priority: request.level(),
-            timestamp: request.timestamp.map(moment),
+            timestamp: request.timestamp.map(|time| moment(time, epoch)),
             reason: b"",
         };
         if let Some(message) = poc::Message::parse(app).map_err(|_| DropReason::Malformed)? {
@@ -77,7 +80,7 @@ impl<'a> Input<'a> {
             decision: Decision {
                 verdict,
                 priority: said.priority,
-                timestamp: said.timestamp.map(moment),
+                timestamp: said.timestamp.map(|time| moment(time, moderator_epoch)),
             },
         };
         let message = moderation::Message::parse(app).map_err(|_| DropReason::Malformed)?;
@@ -179,7 +182,7 @@ impl Correspondence<'_> {
                     uri: identity.uri(),
                     nick: identity.name(),
                     priority,
-                    timestamp: Some(ntp_time(asked_at, self.desk.epoch)),
+                    timestamp: Some(ntp_time(asked_at, self.moderator_epoch)),
                     reason,
                 })
             }
@@ -239,6 +242,10 @@ impl<'a> Identity<'a> {
 /// Rounded up, and short of the value that means unlimited.
 fn whole_seconds(duration: Duration) -> u16 {
     duration.as_millis().div_ceil(1000).min(u128::from(poc::Granted::UNLIMITED - 1)) as u16
+}
+
+fn moment(time: NtpTime, epoch: NtpTime) -> Moment {
+    Moment::from_nanos(time.nanos_since(epoch))
 }
 
 fn ntp_time(moment: Moment, epoch: NtpTime) -> NtpTime {

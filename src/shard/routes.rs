@@ -37,6 +37,11 @@ impl Key {
     }
 }
 
+/// Whether the two lead to one route, as an IPv4 address and its IPv6-mapped form do.
+pub fn is_same_source(one: SocketAddr, other: SocketAddr) -> bool {
+    Key::new(0, one) == Key::new(0, other)
+}
+
 #[derive(Debug)]
 struct Pair {
     port: u16,

@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use super::backlog::SessionBacklog;
 use super::roster::{Roster, floor_address};
+use super::stats::Sent;
 use super::{Desk, floor_port};
 use crate::floor::{Notice, Seat, Sink};
 use crate::media::Leg;
 use crate::model::{self, Event, EventKind, Id};
 use crate::time::Moment;
-use crate::wire::MAX_MESSAGE_LEN;
+use crate::wire::{MAX_MESSAGE_LEN, NtpTime};
 
 /// What it takes to write to the members of one floor.
 pub struct Correspondence<'a> {
@@ -18,24 +19,24 @@ pub struct Correspondence<'a> {
     pub floor: &'a Id,
     pub roster: &'a mut Roster,
     pub ssrcs: &'a [Option<u32>],
+    pub moderator_epoch: NtpTime,
     pub desk: &'a mut Desk,
 }
 
 impl Correspondence<'_> {
-    /// Encodes `notice` into `out` and counts it, unless the member has no floor address.
+    /// Encodes `notice` into `out`, unless the member has no floor address.
     pub fn write<'b>(
-        &mut self,
+        &self,
         seat: Seat,
         notice: Notice,
         out: &'b mut [u8; MAX_MESSAGE_LEN],
-    ) -> Option<(Leg, &'b [u8])> {
+    ) -> Option<(Leg, Sent, &'b [u8])> {
         let participant = &self.roster[seat];
         let remote = floor_address(&participant.settings, self.floor)?;
         let leg = Leg { port: floor_port(participant.pair), remote };
         // The API has checked the length of every text.
         let (kind, len) = self.encode_poc(notice, out).ok()?;
-        self.desk.stats.messages_sent[kind] += 1;
-        Some((leg, &out[..len]))
+        Some((leg, kind, &out[..len]))
     }
 }
 
@@ -49,7 +50,8 @@ pub struct Scribe<'a> {
 impl Sink for Scribe<'_> {
     fn tell(&mut self, seat: Seat, notice: Notice) {
         let mut buffer = [0; MAX_MESSAGE_LEN];
-        let Some((leg, message)) = self.correspondence.write(seat, notice, &mut buffer) else {
+        let Some((leg, kind, message)) = self.correspondence.write(seat, notice, &mut buffer)
+        else {
             return;
         };
         let Correspondence { roster, desk, .. } = &mut self.correspondence;
@@ -58,6 +60,7 @@ impl Sink for Scribe<'_> {
             Notice::Granted { .. } => desk.outbox.grant(leg, message, last_reply),
             _ => desk.outbox.reply(leg, message, last_reply),
         };
+        desk.stats.messages_sent[kind] += u64::from(accepted);
         desk.stats.messages_lost += u64::from(!accepted);
     }
 
@@ -82,6 +85,10 @@ impl Sink for Scribe<'_> {
 
     fn state_changed(&mut self) {
         self.backlog.hold_bulletins();
+    }
+
+    fn holds_bulletins(&self) -> bool {
+        self.backlog.holds_bulletins()
     }
 
     fn expel(&mut self, seat: Seat) {

@@ -4,12 +4,14 @@ use std::net::SocketAddr;
 
 use super::backlog::SessionBacklog;
 use super::roster::{Roster, floor_address, stream_address};
+use super::routes::is_same_source;
 use super::scribe::{Correspondence, Scribe};
 use super::{Desk, DropReason};
 use crate::floor::{Floor, Rights, Seat, Turn};
 use crate::media::{DelayLine, Listeners};
-use crate::model::{self, Event, EventKind, Id, SPEECH_FLOOR};
+use crate::model::{self, Event, EventKind, Id, Refusal, SPEECH_FLOOR};
 use crate::time::{Moment, earliest};
+use crate::wire::NtpTime;
 
 #[derive(Debug)]
 pub struct Session {
@@ -35,6 +37,9 @@ pub struct NamedFloor {
     pub ssrcs: Vec<Option<u32>>,
     /// Present while the floor is delayed.
     pub delay: Option<Box<DelayLine>>,
+    /// The epoch of timestamps to and from the moderator. It stands still while requests wait, so
+    /// that a step of the wall clock does not turn an echoed timestamp into a move.
+    pub moderator_epoch: NtpTime,
 }
 
 #[derive(Debug)]
@@ -52,6 +57,18 @@ pub struct Endpoint {
     pub remote: SocketAddr,
     pub stream: Option<u8>,
     pub floor: Option<u8>,
+}
+
+impl Endpoint {
+    /// The endpoint for `remote`, which is added if it is new.
+    fn at(remote: SocketAddr, endpoints: &mut Vec<Self>) -> &mut Self {
+        let known = endpoints.iter().position(|other| is_same_source(other.remote, remote));
+        let index = known.unwrap_or_else(|| {
+            endpoints.push(Self { remote, stream: None, floor: None });
+            endpoints.len() - 1
+        });
+        &mut endpoints[index]
+    }
 }
 
 impl Session {
@@ -75,7 +92,13 @@ impl Session {
     pub fn lay_out_floors(&mut self, now: Moment) {
         let (mut floors, mut streams) = (Vec::new(), Vec::new());
         for (floor, (name, governed)) in self.settings.layout().into_iter().enumerate() {
-            floors.push(NamedFloor { name, floor: Floor::new(now), ssrcs: vec![], delay: None });
+            floors.push(NamedFloor {
+                name,
+                floor: Floor::new(now),
+                ssrcs: vec![],
+                delay: None,
+                moderator_epoch: NtpTime(0),
+            });
             for (index, name) in governed.into_iter().enumerate() {
                 let listeners = Listeners::default();
                 streams.push(Stream { name, floor, leads: index == 0, listeners });
@@ -88,25 +111,25 @@ impl Session {
         self.floors.iter().position(|floor| &*floor.name == name)
     }
 
-    /// The distinct addresses in a participant's settings.
-    pub fn endpoints(&self, settings: &model::Participant) -> Vec<Endpoint> {
+    /// The distinct addresses in a participant's settings. Nothing in a packet names its stream or
+    /// its floor, so an address can serve only one of each.
+    pub fn endpoints(&self, settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
         let mut endpoints = Vec::new();
-        for (stream, Stream { name, .. }) in (0..).zip(&self.streams) {
-            let remote = stream_address(settings, name);
-            endpoints.extend(remote.map(|remote| Endpoint {
-                remote,
-                stream: Some(stream),
-                floor: None,
-            }));
-        }
-        for (floor, NamedFloor { name, .. }) in (0..).zip(&self.floors) {
-            let Some(remote) = floor_address(settings, name) else { continue };
-            match endpoints.iter_mut().find(|endpoint| endpoint.remote == remote) {
-                Some(shared) => shared.floor = Some(floor),
-                None => endpoints.push(Endpoint { remote, stream: None, floor: Some(floor) }),
+        for (stream, Stream { name, .. }) in (0..=u8::MAX).zip(&self.streams) {
+            let Some(remote) = stream_address(settings, name) else { continue };
+            if Endpoint::at(remote, &mut endpoints).stream.replace(stream).is_some() {
+                let cause = "another of the participant's streams has this address";
+                return Err(Refusal::invalid(format_args!("streams.{name}"), cause));
             }
         }
-        endpoints
+        for (floor, NamedFloor { name, .. }) in (0..=u8::MAX).zip(&self.floors) {
+            let Some(remote) = floor_address(settings, name) else { continue };
+            if Endpoint::at(remote, &mut endpoints).floor.replace(floor).is_some() {
+                let cause = "another of the participant's floors has this address";
+                return Err(Refusal::invalid(format_args!("floors.{name}"), cause));
+            }
+        }
+        Ok(endpoints)
     }
 
     /// The participant's rights on a floor, or `None` if it has no address for it or its streams.
@@ -138,8 +161,11 @@ impl Session {
         floor: usize,
         input: impl FnOnce(&mut Floor, &mut Turn) -> R,
     ) -> R {
-        let NamedFloor { name, floor, ssrcs, delay } = &mut self.floors[floor];
+        let NamedFloor { name, floor, ssrcs, delay, moderator_epoch } = &mut self.floors[floor];
         let queued_before = floor.queue_len();
+        if queued_before == 0 {
+            *moderator_epoch = desk.epoch;
+        }
         let mut scribe = Scribe {
             now,
             session: &self.id,
@@ -150,6 +176,7 @@ impl Session {
                 floor: name,
                 roster: &mut self.roster,
                 ssrcs,
+                moderator_epoch: *moderator_epoch,
                 desk,
             },
         };

@@ -38,7 +38,7 @@ impl Shard {
         Ok(())
     }
 
-    /// Acts on timers that are due. If [`next_deadline`](Self::next_deadline) is still past, more are.
+    /// Acts on due timers. If [`next_deadline`](Self::next_deadline) is still past, there are more.
     pub fn expire(&mut self, now: Moment) {
         for _ in 0..MAX_EXPIRIES {
             let due = self.deadlines.first().filter(|&(deadline, _)| deadline <= now);
@@ -79,6 +79,7 @@ impl Shard {
         self.keys.insert(id, key);
         self.deadlines.reserve(key);
         self.backlog.reserve(self.sessions.len());
+        self.ended.reserve(self.sessions.len());
         self.desk.stats.sessions += 1;
         key
     }

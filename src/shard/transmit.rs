@@ -86,6 +86,9 @@ impl Session {
         let Some((buffer, job)) = backlog.front(&self.backlog) else { return false };
         if job.next_seat == 0 && now.since(job.received_at) > desk.settings.max_media_delay {
             desk.stats.dropped[DropReason::Overload] += 1;
+        } else if *budget == 0 {
+            // Stepping over a seat would make it count as begun, and so exempt from shedding.
+            return false;
         } else {
             let listeners = &self.streams[usize::from(job.stream)].listeners;
             let forward = |leg| out.forward(leg, buffer, job.len);
@@ -120,15 +123,18 @@ impl Session {
 
     fn send_bulletins(&mut self, desk: &mut Desk, mut budget: usize, out: &mut impl Transmit) {
         let mut buffer = [0; MAX_MESSAGE_LEN];
-        for NamedFloor { name, floor, ssrcs, .. } in &mut self.floors {
+        for NamedFloor { name, floor, ssrcs, moderator_epoch, .. } in &mut self.floors {
             let (rules, ssrc, roster) = (&self.settings, self.ssrc, &mut self.roster);
-            let mut correspondence =
-                Correspondence { rules, ssrc, floor: name, roster, ssrcs, desk };
+            let moderator_epoch = *moderator_epoch;
+            let correspondence =
+                Correspondence { rules, ssrc, floor: name, roster, ssrcs, moderator_epoch, desk };
             while budget > 0
                 && let Some((seat, notice)) = floor.next_bulletin(rules)
             {
-                if let Some((leg, message)) = correspondence.write(seat, notice, &mut buffer) {
+                if let Some((leg, kind, message)) = correspondence.write(seat, notice, &mut buffer)
+                {
                     out.send(leg, message);
+                    correspondence.desk.stats.messages_sent[kind] += 1;
                     budget -= 1;
                 }
             }
