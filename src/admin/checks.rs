@@ -1,11 +1,13 @@
 //! What a document must satisfy beyond its types. Nothing here depends on a session's state.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Display;
+use std::fmt::{self, Display};
 use std::net::{IpAddr, SocketAddr};
 
 use crate::config::Config;
-use crate::model::{AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, SPEECH_FLOOR, Session};
+use crate::model::{
+    AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, Role, SPEECH_FLOOR, Session,
+};
 
 const SHORTEST_TIMER_MS: u32 = 10;
 const LONGEST_TIMESTAMP_WINDOW_MS: u32 = 86_400_000;
@@ -60,6 +62,8 @@ pub fn session(config: &Config, session: &Session) -> Checked {
     optional_timer("timers.t7_ms", timers.t7_ms)?;
     timer("timers.t8_ms", Some(timers.t8_ms))?;
     optional_timer("timers.t9_ms", timers.t9_ms)?;
+    timer("timers.t15_ms", Some(timers.t15_ms))?;
+    timer("timers.t16_ms", Some(timers.t16_ms))?;
     optional_timer("timers.t20_ms", timers.t20_ms)?;
     timer("moderation.repeat_ms", Some(session.moderation.repeat_ms))?;
     optional_timer("moderation.timeout_ms", session.moderation.timeout_ms)?;
@@ -68,6 +72,12 @@ pub fn session(config: &Config, session: &Session) -> Checked {
         "queue.timestamp_window_ms",
         format_args!("must be at most {LONGEST_TIMESTAMP_WINDOW_MS}"),
     )?;
+    if session.role == Role::Participating {
+        let cause = "has no effect here; set it on the controlling node";
+        require(session.moderator.is_none(), "moderator", cause)?;
+        require(session.floors.is_none(), "floors", "a participating session relays speech only")?;
+        require(!session.end_on_inactivity, "end_on_inactivity", cause)?;
+    }
     let can_end = !session.end_on_inactivity || timers.t4_ms > 0;
     require(can_end, "end_on_inactivity", "needs timers.t4_ms, which is off")?;
     session.floors.as_ref().map_or(Ok(()), |layout| floors(config, layout))
@@ -106,8 +116,17 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
     require(participant.nat == Nat::Strict, "nat", "this release has only `strict`")?;
     require(participant.max_priority <= HIGHEST_PRIORITY, "max_priority", "must be from 0 to 3")?;
     require(participant.rtp.is_some(), "rtp", "is required")?;
-    addresses(config, ("rtp", participant.rtp), ("streams", &participant.streams), AUDIO_STREAM)?;
-    addresses(config, ("floor", participant.floor), ("floors", &participant.floors), SPEECH_FLOOR)?;
+    addresses(config, participant)?;
+    for (name, value) in participant.call.iter().flat_map(|call| call.texts()) {
+        text(config, &format!("call.{name}"), value)?;
+    }
+    let connects = participant.pre_established;
+    require(connects || participant.call.is_none(), "call", "needs `pre_established`")?;
+    require(
+        !connects || participant.floor.is_some(),
+        "pre_established",
+        "needs a `floor` address",
+    )?;
 
     let implicit_floor = participant.implicit_floor.as_deref().unwrap_or(SPEECH_FLOOR);
     let can_ask = match implicit_floor {
@@ -123,28 +142,19 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
     )
 }
 
-/// Checks a participant's addresses of one kind: the one for `first_name`, and the further ones.
-fn addresses(
-    config: &Config,
-    (first_field, first): (&str, Option<SocketAddr>),
-    (further_field, further): (&str, &BTreeMap<Id, SocketAddr>),
-    first_name: &str,
-) -> Checked {
-    let misplaced = format_args!("belongs in `{first_field}`");
-    require(
-        !further.contains_key(first_name),
-        format_args!("{further_field}.{first_name}"),
-        misplaced,
-    )?;
-    let first = first.map(|address| (first_field.to_owned(), address));
-    let further =
-        further.iter().map(|(name, &address)| (format!("{further_field}.{name}"), address));
-    let mut seen = BTreeMap::new();
-    for (field, address) in first.into_iter().chain(further) {
-        unreachable_because(config, address)
-            .map_or(Ok(()), |cause| Err(Refusal::invalid(&field, cause)))?;
-        if let Some(other) = seen.insert((address.ip(), address.port()), field.clone()) {
-            return Err(Refusal::invalid(field, format_args!("must differ from `{other}`")));
+fn addresses(config: &Config, participant: &Participant) -> Checked {
+    let check = |field: fmt::Arguments, address: Option<SocketAddr>| {
+        let cause = address.and_then(|address| unreachable_because(config, address));
+        cause.map_or(Ok(()), |cause| Err(Refusal::invalid(field, cause)))
+    };
+    let node = participant.controlling.as_deref();
+    check(format_args!("rtp"), participant.rtp)?;
+    check(format_args!("floor"), participant.floor)?;
+    check(format_args!("controlling.rtp"), node.map(|node| node.rtp))?;
+    check(format_args!("controlling.floor"), node.map(|node| node.floor))?;
+    for (field, named) in [("streams", &participant.streams), ("floors", &participant.floors)] {
+        for (name, &address) in named {
+            check(format_args!("{field}.{name}"), Some(address))?;
         }
     }
     Ok(())

@@ -71,6 +71,14 @@ pub enum EventKind {
         priority: u8,
     },
     Approved,
+    /// The client of a pre-established session accepted Connect.
+    Connected,
+    ConnectFailed {
+        cause: ConnectFailure,
+    },
+    Disconnected {
+        acknowledged: bool,
+    },
     /// This reader, or the node, fell behind and lost this many events.
     Missed {
         count: u64,
@@ -132,4 +140,12 @@ pub enum BurstEnd {
     Silence,
     Revoked,
     Left,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ConnectFailure {
+    Busy,
+    NotAccepted,
+    NoAnswer,
 }

@@ -1,6 +1,7 @@
 //! The documents of the control API, as plain data. Workers keep their settings in these same
 //! types, and the OpenAPI schemas are derived from them, doc comments included.
 
+mod call;
 mod event;
 mod floor;
 mod participant;
@@ -16,6 +17,7 @@ use serde::de::{IgnoredAny, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
+pub use call::*;
 pub use event::*;
 pub use floor::*;
 pub use participant::*;
@@ -44,6 +46,17 @@ pub enum Change {
 /// For a field that the server fills in, so that what GET returns can be PUT back.
 fn ignored<'de, D: Deserializer<'de>, T: Default>(input: D) -> Result<T, D::Error> {
     IgnoredAny::deserialize(input).map(|_| T::default())
+}
+
+/// Like [`object`], or null.
+fn optional_object<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    input: D,
+) -> Result<Option<T>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(transparent, bound = "T: Deserialize<'de>")]
+    struct Object<T>(#[serde(deserialize_with = "object")] T);
+
+    Ok(Option::<Object<T>>::deserialize(input)?.map(|object| object.0))
 }
 
 /// Reads a struct from an object only. Serde would also take an array, by position.

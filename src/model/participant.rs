@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Id, ignored};
+use super::{Call, Controlling, Id, ignored, optional_object};
 
 /// A member of a session.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -75,6 +75,24 @@ pub struct Participant {
     pub request_for_others: bool,
     #[serde(default)]
     pub nat: Nat,
+    /// In a participating session: the controlling node's `local` for this participant. Absent: it
+    /// is in no call.
+    #[serde(
+        default,
+        deserialize_with = "optional_object",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub controlling: Option<Box<Controlling>>,
+    /// In a participating session: Connect and Disconnect tell the client when a call begins and ends.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pre_established: bool,
+    /// What Connect says.
+    #[serde(
+        default,
+        deserialize_with = "optional_object",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub call: Option<Box<Call>>,
     #[serde(default, deserialize_with = "ignored")]
     #[schema(read_only, value_type = Local)]
     pub local: Option<Box<Local>>,

@@ -22,6 +22,7 @@ pub struct Session {
     #[schema(read_only, value_type = String)]
     pub id: Option<Id>,
     pub protocol: Protocol,
+    pub role: Role,
     /// The id of the participant who approves requests, and may join later. Absent: not moderated.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
@@ -63,6 +64,7 @@ impl Default for Session {
         Self {
             id: None,
             protocol: Protocol::Poc,
+            role: Role::Controlling,
             moderator: None,
             timers: Timers::default(),
             floors: None,
@@ -86,6 +88,9 @@ impl Session {
         // Shared, because a node has very many sessions with just these two names.
         static NAMES: LazyLock<[Id; 2]> =
             LazyLock::new(|| [SPEECH_FLOOR, AUDIO_STREAM].map(Id::from));
+        if self.role == Role::Participating {
+            return Vec::new();
+        }
         let Some(floors) = &self.floors else {
             return vec![(NAMES[0].clone(), vec![NAMES[1].clone()])];
         };
@@ -104,6 +109,15 @@ impl Session {
 pub enum Protocol {
     Poc,
     Mcptt,
+}
+
+/// `controlling` decides who talks. `participating` has no floor, and relays each participant to and
+/// from the node in its `controlling`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    Controlling,
+    Participating,
 }
 
 /// What an implicit request gets while its sender is alone. `confirmed`: the grant waits for a
@@ -133,6 +147,10 @@ pub struct Timers {
     pub t8_ms: u32,
     /// Retry-after: how long a participant who talked too long may not ask again.
     pub t9_ms: u32,
+    /// The interval at which a participating node repeats Connect.
+    pub t15_ms: u32,
+    /// The interval at which a participating node repeats Disconnect.
+    pub t16_ms: u32,
     /// The interval at which a Granted that answers no Request is repeated, until RTP starts.
     pub t20_ms: u32,
 }
@@ -147,6 +165,8 @@ impl Default for Timers {
             t7_ms: 1000,
             t8_ms: 1000,
             t9_ms: 5000,
+            t15_ms: 1000,
+            t16_ms: 1000,
             t20_ms: 1000,
         }
     }

@@ -5,23 +5,29 @@ use std::collections::VecDeque;
 
 use super::{BufferId, SessionKey};
 use crate::floor::Seat;
+use crate::media::Leg;
 use crate::time::Moment;
 
-/// One received packet on its way to the listeners of a stream.
+/// One received packet on its way out.
 #[derive(Debug, Clone, Copy)]
 pub struct Job {
     pub received_at: Moment,
+    pub target: Target,
     /// How far the fan-out has come.
     pub next_seat: usize,
     pub len: usize,
-    pub stream: u8,
-    pub talker: Seat,
     behind: Option<BufferId>,
 }
 
+#[derive(Debug, Clone, Copy)]
+pub enum Target {
+    Listeners { stream: u8, talker: Seat },
+    One(Leg),
+}
+
 impl Job {
-    pub fn new(received_at: Moment, stream: u8, talker: Seat, len: usize) -> Self {
-        Self { received_at, next_seat: 0, len, stream, talker, behind: None }
+    pub fn new(received_at: Moment, target: Target, len: usize) -> Self {
+        Self { received_at, target, next_seat: 0, len, behind: None }
     }
 }
 
@@ -68,8 +74,9 @@ pub struct Backlog {
 
 impl Backlog {
     pub fn new(buffers: usize) -> Self {
+        let unused = Job::new(Moment::ZERO, Target::Listeners { stream: 0, talker: Seat(0) }, 0);
         Self {
-            jobs: vec![Job::new(Moment::ZERO, 0, Seat(0), 0); buffers].into(),
+            jobs: vec![unused; buffers].into(),
             held: 0,
             carried_over: 0,
             abandoned: Vec::with_capacity(buffers),

@@ -1,6 +1,6 @@
 //! The way of a datagram into a session. It ends as forwarded, consumed, or dropped for a reason.
 
-use super::backlog::Job;
+use super::backlog::{Job, Target};
 use super::poc::Input;
 use super::routes::Route;
 use super::session::{NamedFloor, Session, ssrc_of};
@@ -13,11 +13,11 @@ use crate::wire::{Datagram, rtcp, rtp};
 /// Comfort noise, which endpoints send to keep a NAT binding open (RFC 6263 section 4.2).
 const COMFORT_NOISE: u8 = 13;
 
-enum Fate {
+pub enum Fate {
     Consumed(Consumed),
     /// It waits in its receive buffer, and is counted when it leaves.
     Queued,
-    /// It was copied, and is counted when it leaves.
+    /// It was copied, and whoever has the copy counts it.
     Copied,
 }
 
@@ -52,6 +52,9 @@ impl Shard {
         let route = route.ok_or(DropReason::UnknownSource)?;
         let fate = match Datagram::parse(incoming.bytes).map_err(|_| DropReason::Malformed)? {
             Datagram::KeepAlive => return Ok(Fate::Consumed(Consumed::KeepAlive)),
+            datagram if self.sessions[route.session.index()].relays() => {
+                self.relay(now, route, datagram, incoming)
+            }
             Datagram::Rtp(packet) => self.receive_rtp(now, route, &packet, incoming),
             Datagram::Rtcp(packets) => {
                 let session = &mut self.sessions[route.session.index()];
@@ -101,7 +104,8 @@ impl Shard {
                 kept.then_some(Fate::Copied).ok_or(DropReason::EarlyMediaFull)
             }
             MediaVerdict::Forward => {
-                let job = Job::new(now, stream, seat, incoming.bytes.len());
+                let job =
+                    Job::new(now, Target::Listeners { stream, talker: seat }, incoming.bytes.len());
                 let queued = self.backlog.push(&mut session.backlog, incoming.buffer, job);
                 queued.then_some(Fate::Queued).ok_or(DropReason::Overload)
             }
@@ -164,7 +168,10 @@ impl Session {
         let mut reason: &[u8] = b"";
         for (ssrc, input) in inputs().flatten() {
             desk.stats.messages_received[input.kind()] += 1;
-            self.floors[floor].ssrcs[seat.index()] = Some(ssrc);
+            // That one is the participating node's own message.
+            if !matches!(input, Input::Connected) {
+                self.floors[floor].ssrcs[seat.index()] = Some(ssrc);
+            }
             match input {
                 Input::Reason(text) => reason = text,
                 _ => self.act(desk, now, floor, seat, input, std::mem::take(&mut reason)),
@@ -194,6 +201,7 @@ impl Session {
             Input::Release { last_sequence } => floor.release(turn, seat, last_sequence),
             Input::QueueStatusRequest => floor.queue_status_request(turn, seat),
             Input::Ack { of_taken: true } => floor.acknowledge_taken(seat),
+            Input::Connected => floor.brief(turn, seat),
             Input::Decision { ticket, decision } => floor.decide(turn, ticket, decision),
             Input::ClosedConfirm { ticket } if floor.is_moderator(seat) => {
                 floor.confirm_closed(ticket);

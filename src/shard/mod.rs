@@ -17,6 +17,7 @@ mod outbox;
 mod participants;
 mod poc;
 mod rate;
+mod relay;
 mod roster;
 mod routes;
 mod scribe;

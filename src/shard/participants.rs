@@ -37,6 +37,7 @@ impl Shard {
     ) -> Result<(Change, model::Participant), JoinError> {
         let key = self.key_of(session_id)?;
         let session = &self.sessions[key.index()];
+        session.check_role(&settings)?;
         session.check_names(&settings)?;
         let seated = session.roster.seat_of(&id);
         let limit = self.desk.settings.max_participants;
@@ -62,11 +63,12 @@ impl Shard {
                 (seat, None)
             }
         };
-        for Endpoint { remote, stream, floor } in endpoints {
-            self.routes.insert(pair, remote, Route { session: key, seat, stream, floor });
+        for Endpoint { remote, stream, floor, upstream } in endpoints {
+            self.routes.insert(pair, remote, Route { session: key, seat, stream, floor, upstream });
         }
         session.connect_streams(seat);
         session.give_alias(seat);
+        session.follow_call(&mut self.desk, now, seat, former.as_ref().map(|(_, former)| former));
         // First, so that a moderator's own implicit request needs no approval.
         self.assign_moderator(now, key);
         self.join_floors(now, key, seat, former.as_ref());
@@ -207,7 +209,8 @@ impl Routes {
     pub fn remove_participant(&mut self, session: &Session, seat: Seat) {
         let Participant { settings, pair, .. } = &session.roster[seat];
         let further = settings.streams.values().chain(settings.floors.values());
-        for &remote in settings.rtp.iter().chain(&settings.floor).chain(further) {
+        let node = settings.controlling.iter().flat_map(|node| [&node.rtp, &node.floor]);
+        for &remote in settings.rtp.iter().chain(&settings.floor).chain(further).chain(node) {
             self.remove(*pair, remote);
         }
     }
@@ -216,6 +219,30 @@ impl Routes {
 impl Session {
     pub fn seat_of(&self, id: &str) -> Result<Seat, Refusal> {
         self.roster.seat_of(id).ok_or_else(|| Refusal::not_found("participant", id))
+    }
+
+    /// Refuses what would otherwise be silently without effect in a session of this role.
+    fn check_role(&self, settings: &model::Participant) -> Result<(), Refusal> {
+        let relay_fields = [
+            ("controlling", settings.controlling.is_some()),
+            ("pre_established", settings.pre_established),
+            ("call", settings.call.is_some()),
+        ];
+        let floor_fields = [
+            ("max_priority", settings.max_priority != 1),
+            ("queuing", settings.queuing),
+            ("timestamps", settings.timestamps),
+            ("privacy", settings.privacy),
+            ("implicit_request", settings.implicit_request),
+            ("request_for_others", settings.request_for_others),
+        ];
+        let (misplaced, cause) = if self.relays() {
+            (&floor_fields[..], "has no effect here; set it on the controlling node")
+        } else {
+            (&relay_fields[..], "is for a session whose role is `participating`")
+        };
+        let given = misplaced.iter().find(|(_, given)| *given);
+        given.map_or(Ok(()), |(field, _)| Err(Refusal::invalid(field, cause)))
     }
 
     /// Checks that the session has every stream and floor that a participant names.

@@ -36,6 +36,8 @@ pub enum Input<'a> {
     Ack {
         of_taken: bool,
     },
+    /// The Ack of Connect: a participating node can now pass on what we say.
+    Connected,
     QueueStatusRequest,
     Decision {
         ticket: u32,
@@ -67,6 +69,7 @@ impl<'a> Input<'a> {
                 poc::Message::Release(poc::Release { last_sequence }) => {
                     Self::Release { last_sequence }
                 }
+                poc::Message::Ack(poc::Ack { subtype: subtype::CONNECT, .. }) => Self::Connected,
                 poc::Message::Ack(ack) => Self::Ack {
                     of_taken: matches!(ack.subtype, subtype::TAKEN | subtype::TAKEN_ACK_EXPECTED),
                 },
@@ -103,7 +106,7 @@ impl<'a> Input<'a> {
             Self::Request(_) => Received::Request,
             Self::RequestFor { .. } => Received::RequestForOther,
             Self::Release { .. } => Received::Release,
-            Self::Ack { .. } => Received::Ack,
+            Self::Ack { .. } | Self::Connected => Received::Ack,
             Self::QueueStatusRequest => Received::QueueStatusRequest,
             Self::Reason(_) | Self::Decision { .. } | Self::ClosedConfirm { .. } => {
                 Received::Moderation

@@ -7,6 +7,7 @@ use std::ops::{Bound, Index, IndexMut};
 use slab::Slab;
 
 use super::rate::Allowance;
+use super::relay::Link;
 use crate::floor::Seat;
 use crate::model::{self, AUDIO_STREAM, Id, SPEECH_FLOOR};
 
@@ -22,6 +23,8 @@ pub struct Participant {
     pub floor_allowance: Allowance,
     /// The outbox's serial number of the last reply to it.
     pub last_reply: u64,
+    /// Only in a participating session.
+    pub link: Link,
 }
 
 pub fn stream_address(settings: &model::Participant, stream: &str) -> Option<SocketAddr> {
@@ -48,6 +51,15 @@ impl Roster {
         self.by_id.get(id).copied()
     }
 
+    pub fn get_mut(&mut self, seat: Seat) -> Option<&mut Participant> {
+        self.seats.get_mut(seat.index()).map(Box::as_mut)
+    }
+
+    /// Every seat that may be taken, without borrowing the roster.
+    pub fn all_seats(&self) -> impl Iterator<Item = Seat> + use<> {
+        (0..=u16::MAX).take(self.seats.capacity()).map(Seat)
+    }
+
     /// The seats in the order of their ids, starting behind `after`.
     pub fn seats_after(&self, after: Option<&str>) -> impl Iterator<Item = Seat> {
         let start = after.map_or(Bound::Unbounded, Bound::Excluded);
@@ -63,6 +75,7 @@ impl Roster {
             media_allowance: Allowance::default(),
             floor_allowance: Allowance::default(),
             last_reply: 0,
+            link: Link::default(),
         };
         let index = self.seats.insert(Box::new(participant));
         let seat = Seat(index.try_into().expect("the limit on participants is below 65,536"));

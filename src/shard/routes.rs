@@ -19,6 +19,8 @@ pub struct Route {
     pub seat: Seat,
     pub stream: Option<u8>,
     pub floor: Option<u8>,
+    /// It is the controlling node's side of a relayed participant.
+    pub upstream: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

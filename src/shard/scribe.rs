@@ -60,8 +60,7 @@ impl Sink for Scribe<'_> {
             Notice::Granted { .. } => desk.outbox.grant(leg, message, last_reply),
             _ => desk.outbox.reply(leg, message, last_reply),
         };
-        desk.stats.messages_sent[kind] += u64::from(accepted);
-        desk.stats.messages_lost += u64::from(!accepted);
+        desk.stats.count_reply(kind, accepted);
     }
 
     fn report(&mut self, seat: Option<Seat>, kind: EventKind) {

@@ -6,10 +6,10 @@ use super::backlog::SessionBacklog;
 use super::roster::{Roster, floor_address, stream_address};
 use super::routes::is_same_source;
 use super::scribe::{Correspondence, Scribe};
-use super::{Desk, DropReason};
+use super::{Desk, DropReason, relay};
 use crate::floor::{Floor, Rights, Seat, Turn};
 use crate::media::{DelayLine, Listeners};
-use crate::model::{self, Event, EventKind, Id, Refusal, SPEECH_FLOOR};
+use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR};
 use crate::time::{Moment, earliest};
 use crate::wire::NtpTime;
 
@@ -27,6 +27,8 @@ pub struct Session {
     pub streams: Box<[Stream]>,
     pub backlog: SessionBacklog,
     pub last_alias: u32,
+    /// No relayed participant's timer is due before this.
+    pub links_due: Option<Moment>,
 }
 
 #[derive(Debug)]
@@ -57,14 +59,19 @@ pub struct Endpoint {
     pub remote: SocketAddr,
     pub stream: Option<u8>,
     pub floor: Option<u8>,
+    pub upstream: bool,
 }
 
 impl Endpoint {
+    pub fn is_at(&self, remote: SocketAddr) -> bool {
+        is_same_source(self.remote, remote)
+    }
+
     /// The endpoint for `remote`, which is added if it is new.
-    fn at(remote: SocketAddr, endpoints: &mut Vec<Self>) -> &mut Self {
-        let known = endpoints.iter().position(|other| is_same_source(other.remote, remote));
+    pub fn at(remote: SocketAddr, endpoints: &mut Vec<Self>) -> &mut Self {
+        let known = endpoints.iter().position(|other| other.is_at(remote));
         let index = known.unwrap_or_else(|| {
-            endpoints.push(Self { remote, stream: None, floor: None });
+            endpoints.push(Self { remote, stream: None, floor: None, upstream: false });
             endpoints.len() - 1
         });
         &mut endpoints[index]
@@ -83,6 +90,7 @@ impl Session {
             streams: Box::default(),
             backlog: SessionBacklog::default(),
             last_alias: 0,
+            links_due: None,
         };
         session.lay_out_floors(now);
         session
@@ -107,6 +115,11 @@ impl Session {
         (self.floors, self.streams) = (floors.into(), streams.into());
     }
 
+    /// Whether it is a participating session, which has neither floors nor streams.
+    pub fn relays(&self) -> bool {
+        self.settings.role == Role::Participating
+    }
+
     pub fn floor_index(&self, name: &str) -> Option<usize> {
         self.floors.iter().position(|floor| &*floor.name == name)
     }
@@ -114,6 +127,9 @@ impl Session {
     /// The distinct addresses in a participant's settings. Nothing in a packet names its stream or
     /// its floor, so an address can serve only one of each.
     pub fn endpoints(&self, settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
+        if self.relays() {
+            return relay::endpoints(settings);
+        }
         let mut endpoints = Vec::new();
         for (stream, Stream { name, .. }) in (0..=u8::MAX).zip(&self.streams) {
             let Some(remote) = stream_address(settings, name) else { continue };
@@ -204,10 +220,11 @@ impl Session {
         let of_floor = |named: &NamedFloor| {
             earliest([named.floor.next_deadline(&self.settings), named.delay_deadline(now)])
         };
-        earliest(self.floors.iter().map(of_floor))
+        earliest(self.floors.iter().map(of_floor).chain([self.links_due]))
     }
 
     pub fn expire(&mut self, desk: &mut Desk, now: Moment) {
+        self.expire_links(desk, now);
         for floor in 0..self.floors.len() {
             self.turn(desk, now, floor, Floor::expire);
             let named = &mut self.floors[floor];

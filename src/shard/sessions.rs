@@ -93,8 +93,9 @@ impl Shard {
         let session = &mut self.sessions[key.index()];
         let other_floors = settings.layout() != session.settings.layout();
         if other_floors && session.roster.len() > 0 {
-            let cause = "the floors cannot change while the session has participants";
-            return Err(Refusal::conflict(cause).in_field("floors"));
+            let field = if settings.role == session.settings.role { "floors" } else { "role" };
+            let cause = "cannot change while the session has participants";
+            return Err(Refusal::conflict(cause).in_field(field));
         }
         session.settings = settings;
         if other_floors {
@@ -103,6 +104,7 @@ impl Shard {
             session.lay_out_floors(now);
         }
         session.floors.iter_mut().for_each(|named| named.floor.rules_changed(now));
+        session.links_due = session.links_due.map(|_| now);
         Ok(())
     }
 

@@ -20,6 +20,8 @@ pub enum DropReason {
     UnexpectedMessage,
     NotPermitted,
     Late,
+    /// It came to a participating session, for a client that is in no call.
+    NoCall,
     MediaRate,
     FloorRate,
     Overload,
@@ -58,6 +60,9 @@ pub enum Sent {
     Revoke,
     QueueStatus,
     Moderation,
+    Connect,
+    Disconnect,
+    Ack,
 }
 
 #[derive(Debug, Clone)]
@@ -77,6 +82,14 @@ pub struct Stats {
     pub queue_depth: usize,
     pub grant_latency: Histogram,
     pub queue_wait: Histogram,
+}
+
+impl Stats {
+    /// `accepted` is whether the outbox had room for it.
+    pub fn count_reply(&mut self, kind: Sent, accepted: bool) {
+        self.messages_sent[kind] += u64::from(accepted);
+        self.messages_lost += u64::from(!accepted);
+    }
 }
 
 impl Default for Stats {

@@ -1,7 +1,7 @@
 //! The order of sending: Granted, other replies, bulletins, media. Sessions take turns in slices,
 //! so a huge group cannot hold up a small one.
 
-use super::backlog::Backlog;
+use super::backlog::{Backlog, Target};
 use super::scribe::Correspondence;
 use super::session::{NamedFloor, Session};
 use super::{Desk, DropReason, SessionKey, Shard, Transmit};
@@ -90,10 +90,18 @@ impl Session {
             // Stepping over a seat would make it count as begun, and so exempt from shedding.
             return false;
         } else {
-            let listeners = &self.streams[usize::from(job.stream)].listeners;
-            let forward = |leg| out.forward(leg, buffer, job.len);
-            if !listeners.fan_out(job.talker.index(), &mut job.next_seat, budget, forward) {
-                return false;
+            let mut forward = |leg| out.forward(leg, buffer, job.len);
+            match job.target {
+                Target::Listeners { stream, talker } => {
+                    let listeners = &self.streams[usize::from(stream)].listeners;
+                    if !listeners.fan_out(talker.index(), &mut job.next_seat, budget, forward) {
+                        return false;
+                    }
+                }
+                Target::One(leg) => {
+                    forward(leg);
+                    *budget -= 1;
+                }
             }
             desk.stats.forwarded += 1;
         }

@@ -12,7 +12,7 @@ use crate::tools::run;
 crate::on_each_backend!(every_message_decodes);
 
 /// The fields that are compared, each as `short name=value` if tshark finds it.
-const FIELDS: [(&str, &str); 20] = [
+const FIELDS: [(&str, &str); 21] = [
     ("name", "rtcp.app.name"),
     ("subtype", "rtcp.app.subtype"),
     ("t2", "rtcp.app.poc1.stt"),
@@ -25,6 +25,7 @@ const FIELDS: [(&str, &str); 20] = [
     ("retry", "rtcp.app.poc1.new.time.request"),
     ("priority", "rtcp.app.poc1.qsresp.priority"),
     ("position", "rtcp.app.poc1.qsresp.position"),
+    ("acked", "rtcp.app.poc1.ack.subtype"),
     ("call", "rtcp.app.poc1.conn.session.type"),
     ("inviter", "rtcp.app.poc1.conn.sdes.a.id"),
     ("inviter_nick", "rtcp.app.poc1.conn.sdes.a.dn"),
@@ -78,6 +79,7 @@ fn every_message_decodes(io: &str) {
     talking_too_long(&relay, &mut capture);
     identities(&relay, &mut capture);
     moderation(&relay, &mut capture);
+    pre_established_session(&relay, &mut capture);
 
     let decoded = capture.decode();
     assert_eq!(decoded.len(), capture.0.len());
@@ -192,4 +194,25 @@ fn moderation(relay: &Relay, capture: &mut Capture) {
     relay.wait_for_metric("queue_depth", 1);
     decide("approve", json!({"max_duration_ms": 12_000}));
     capture.expect_with_false_alarm(&unit, subtype::GRANTED, "t2=12 count=2");
+}
+
+fn pre_established_session(relay: &Relay, capture: &mut Capture) {
+    relay.create_session("relayed", json!({"role": "participating"}));
+    let (mut client, mut node) = (Handset::bind(relay.ip), Handset::bind(relay.ip));
+    let controlling =
+        json!({"rtp": node.media.local_addr().unwrap(), "floor": node.floor.local_addr().unwrap()});
+    let call = json!({
+        "type": "pre_arranged", "inviter_uri": "sip:d@x", "inviter_name": "Dispatch",
+        "session_uri": "sip:s1@x", "group_name": "Crew", "group_uri": "sip:crew@x",
+    });
+    let in_call = json!({"pre_established": true, "controlling": controlling, "call": call});
+    client.join(relay, "relayed", "c", in_call);
+    node.server = client.server;
+    let connect = "call=3 inviter=sip:d@x inviter_nick=Dispatch session=sip:s1@x group_name=Crew";
+    capture.expect(&client, subtype::CONNECT, &format!("{connect} group=sip:crew@x"));
+    let accepted = poc::Ack { subtype: subtype::CONNECT, reason: poc::AckReason::ACCEPTED };
+    client.send(poc::Message::Ack(accepted));
+    capture.expect(&node, subtype::ACK, "acked=15");
+    client.join(relay, "relayed", "c", json!({"pre_established": true}));
+    capture.expect(&client, subtype::DISCONNECT, "");
 }

@@ -1,0 +1,228 @@
+//! The Participating PoC Function (System Description 5.23.1): a session that has no floor of its
+//! own, and relays each client's packets, unchanged, to and from a controlling node.
+
+mod link;
+
+pub use link::Link;
+
+use super::backlog::{Job, Target};
+use super::ingress::Fate;
+use super::routes::Route;
+use super::session::{Endpoint, Session};
+use super::stats::{Received, Sent};
+use super::{Consumed, Desk, DropReason, Incoming, Shard, floor_port};
+use crate::floor::Seat;
+use crate::media::Leg;
+use crate::model::{self, CallType, Refusal};
+use crate::time::{Moment, earliest, is_due};
+use crate::wire::poc::{self, AckReason, SessionType, subtype};
+use crate::wire::{Datagram, MAX_MESSAGE_LEN, rtcp};
+use link::{Signal, Step};
+
+/// The client's addresses and the controlling node's.
+pub fn endpoints(settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
+    let mut endpoints = Vec::new();
+    let client = (false, settings.rtp, settings.floor);
+    let node = settings.controlling.as_ref().map(|node| (true, Some(node.rtp), Some(node.floor)));
+    for (upstream, rtp, floor) in [Some(client), node].into_iter().flatten() {
+        let others = endpoints.len();
+        for (remote, is_floor) in [(rtp, false), (floor, true)] {
+            let Some(remote) = remote else { continue };
+            if endpoints[..others].iter().any(|other: &Endpoint| other.is_at(remote)) {
+                return Err(Refusal::invalid(
+                    "controlling",
+                    "must differ from the client's addresses",
+                ));
+            }
+            let endpoint = Endpoint::at(remote, &mut endpoints);
+            endpoint.upstream = upstream;
+            *(if is_floor { &mut endpoint.floor } else { &mut endpoint.stream }) = Some(0);
+        }
+    }
+    Ok(endpoints)
+}
+
+impl Shard {
+    pub(super) fn relay(
+        &mut self,
+        now: Moment,
+        route: Route,
+        datagram: Datagram,
+        incoming: Incoming,
+    ) -> Result<Fate, DropReason> {
+        let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
+        let is_floor = match datagram {
+            Datagram::Rtcp(packets) if route.floor.is_some() => {
+                if !session.inspect_floor_traffic(desk, now, route, packets)? {
+                    return Ok(Fate::Consumed(Consumed::Floor));
+                }
+                true
+            }
+            _ if route.stream.is_none() => return Err(DropReason::WrongAddress),
+            _ => {
+                let allowance = &mut session.roster[route.seat].media_allowance;
+                if !route.upstream && !allowance.take(now, desk.settings.media_rate, 1) {
+                    return Err(DropReason::MediaRate);
+                }
+                false
+            }
+        };
+
+        let participant = &mut session.roster[route.seat];
+        let settings = &participant.settings;
+        let node = settings.controlling.as_ref().filter(|_| !participant.link.is_refused());
+        let remote = node.and_then(|node| match (route.upstream, is_floor) {
+            (true, true) => settings.floor,
+            (true, false) => settings.rtp,
+            (false, true) => Some(node.floor),
+            (false, false) => Some(node.rtp),
+        });
+        let port = if is_floor { floor_port(participant.pair) } else { participant.pair };
+        let leg = Leg { port, remote: remote.ok_or(DropReason::NoCall)? };
+
+        // A floor message goes ahead of other sessions' media, but not of the burst that it ends.
+        let waits = !is_floor || !session.backlog.is_empty();
+        let job = Job::new(now, Target::One(leg), incoming.bytes.len());
+        if waits && self.backlog.push(&mut session.backlog, incoming.buffer, job) {
+            Ok(Fate::Queued)
+        } else if is_floor && desk.outbox.reply(leg, incoming.bytes, &mut participant.last_reply) {
+            desk.stats.forwarded += 1;
+            Ok(Fate::Copied)
+        } else {
+            Err(DropReason::Overload)
+        }
+    }
+}
+
+impl Session {
+    /// Takes the Acks that are for us, and returns whether there is more in the datagram.
+    fn inspect_floor_traffic(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        route: Route,
+        packets: rtcp::Compound,
+    ) -> Result<bool, DropReason> {
+        let participant = &mut self.roster[route.seat];
+        let messages = || packets.apps().filter_map(|app| poc::Message::parse(&app).transpose());
+        if messages().any(|message| message.is_err()) {
+            return Err(DropReason::Malformed);
+        } else if route.upstream {
+            if messages().next().is_some() {
+                participant.link.controlling_node_spoke();
+            }
+            return Ok(true);
+        }
+        let (total, limited) = (packets.packets().count() as u32, messages().count() as u32);
+        if !participant.floor_allowance.take(now, desk.settings.floor_rate, limited)
+            || !participant.media_allowance.take(now, desk.settings.media_rate, total - limited)
+        {
+            return Err(DropReason::FloorRate);
+        }
+
+        let mut taken = 0;
+        for message in messages().flatten() {
+            let link = &mut self.roster[route.seat].link;
+            let step = match message {
+                poc::Message::Ack(poc::Ack { subtype: subtype::CONNECT, reason }) => {
+                    link.connect_answered(now, reason)
+                }
+                poc::Message::Ack(poc::Ack { subtype: subtype::DISCONNECT, .. }) => {
+                    link.disconnect_answered()
+                }
+                _ => continue,
+            };
+            desk.stats.messages_received[Received::Ack] += 1;
+            self.take_step(desk, now, route.seat, step);
+            taken += 1;
+        }
+        Ok(taken < total)
+    }
+
+    /// Begins or ends a call if a PUT has. `former` is what it replaced.
+    pub(super) fn follow_call(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        seat: Seat,
+        former: Option<&model::Participant>,
+    ) {
+        let participant = &mut self.roster[seat];
+        let settings = &participant.settings;
+        // Two calls in a row may well be on the same ports of the controlling node.
+        let before = former.map_or((&None, &None), |former| (&former.controlling, &former.call));
+        let step = match (&settings.controlling, before.0) {
+            _ if before == (&settings.controlling, &settings.call) => return,
+            (Some(_), _) => participant.link.begin_call(now, settings.pre_established),
+            (None, Some(_)) => participant.link.end_call(now, settings.pre_established),
+            (None, None) => return,
+        };
+        self.take_step(desk, now, seat, step);
+    }
+
+    pub(super) fn expire_links(&mut self, desk: &mut Desk, now: Moment) {
+        if self.links_due.take_if(|due| *due <= now).is_none() {
+            return;
+        }
+        for seat in self.roster.all_seats() {
+            let Some(participant) = self.roster.get_mut(seat) else { continue };
+            let due = is_due(participant.link.deadline(&self.settings.timers), now);
+            let step = if due { participant.link.expire(now) } else { Step::default() };
+            self.take_step(desk, now, seat, step);
+        }
+    }
+
+    fn take_step(&mut self, desk: &mut Desk, now: Moment, seat: Seat, step: Step) {
+        if let Some(event) = step.report {
+            self.report(desk, now, Some(seat), event);
+        }
+        let participant = &mut self.roster[seat];
+        self.links_due =
+            earliest([self.links_due, participant.link.deadline(&self.settings.timers)]);
+
+        let settings = &participant.settings;
+        let (kind, remote, message) = match step.send {
+            Some(Signal::Connect) => {
+                (Sent::Connect, settings.floor, connect(settings.call.as_deref()))
+            }
+            Some(Signal::Disconnect) => {
+                (Sent::Disconnect, settings.floor, poc::Message::Disconnect)
+            }
+            Some(Signal::Ready) => {
+                let node = settings.controlling.as_ref().filter(|_| settings.floor.is_some());
+                let ack = poc::Ack { subtype: subtype::CONNECT, reason: AckReason::ACCEPTED };
+                (Sent::Ack, node.map(|node| node.floor), poc::Message::Ack(ack))
+            }
+            None => return,
+        };
+        let mut buffer = [0; MAX_MESSAGE_LEN];
+        // The API has checked the length of every text.
+        let Some((remote, len)) = remote.zip(message.encode(self.ssrc, &mut buffer).ok()) else {
+            return;
+        };
+        let leg = Leg { port: floor_port(participant.pair), remote };
+        let accepted = desk.outbox.reply(leg, &buffer[..len], &mut participant.last_reply);
+        desk.stats.count_reply(kind, accepted);
+    }
+}
+
+fn connect(call: Option<&model::Call>) -> poc::Message<'_> {
+    let Some(call) = call else { return poc::Message::Connect(poc::Connect::default()) };
+    let [inviter_uri, inviter_nick, session_uri, group_name, group_uri] =
+        call.texts().map(|(_, text)| text.map(str::as_bytes));
+    poc::Message::Connect(poc::Connect {
+        session_type: match call.kind {
+            None => SessionType::NONE,
+            Some(CallType::OneToOne) => SessionType::ONE_TO_ONE,
+            Some(CallType::AdHoc) => SessionType::AD_HOC,
+            Some(CallType::PreArranged) => SessionType::PRE_ARRANGED,
+            Some(CallType::Chat) => SessionType::CHAT,
+        },
+        manual_answer_override: call.manual_answer_override,
+        inviter_uri,
+        inviter_nick,
+        session_uri,
+        group_name,
+        group_uri,
+    })
+}
