@@ -44,7 +44,15 @@ pub trait Backend {
     /// Starts receiving on `socket`, which stays open until it is unwatched.
     fn watch(&mut self, port: u16, socket: &Socket) -> io::Result<()>;
 
-    fn unwatch(&mut self, port: u16, socket: &Socket);
+    /// Lets go of `socket`, so that closing it frees the port at once. Datagrams that arrive on any
+    /// port meanwhile may be added to `received`, and a ring of the bell may be used up.
+    fn unwatch(
+        &mut self,
+        port: u16,
+        socket: &Socket,
+        received: &mut Vec<Received>,
+        stats: &mut IoStats,
+    );
 
     /// Sends the batch, then waits up to `timeout` for a datagram or the bell, and adds what has
     /// arrived to `received`. An error means that the back end is beyond use.

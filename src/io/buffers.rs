@@ -83,8 +83,8 @@ impl Buffers {
 
     /// The bytes of one buffer.
     ///
-    /// The kernel writes to buffers only during a back end's `exchange`, which borrows the back end
-    /// that owns them mutably. So no write can happen while this slice exists.
+    /// The kernel writes to buffers only during a back end's `exchange` and `unwatch`, which borrow
+    /// their owner mutably. So no write can happen while this slice exists.
     pub fn get(&self, buffer: BufferId) -> &[u8] {
         // SAFETY: `start` checks the bounds, the memory is initialised, and nothing writes to it
         // while `self` is borrowed, as explained above.

@@ -152,7 +152,7 @@ impl Backend for Mmsg {
         Ok(epoll::add(&self.epoll, socket, EventData::new_u64(data), EventFlags::IN)?)
     }
 
-    fn unwatch(&mut self, _: u16, socket: &Socket) {
+    fn unwatch(&mut self, _: u16, socket: &Socket, _: &mut Vec<Received>, _: &mut IoStats) {
         // It fails only for a socket that was never watched.
         let _ = epoll::delete(&self.epoll, socket);
     }

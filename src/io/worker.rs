@@ -175,6 +175,16 @@ impl Worker {
         Ok(())
     }
 
+    /// Follows any change of who is here: closes the ports that nobody is on, and shows the load.
+    pub fn settle(&mut self) {
+        while let Some(pair) = self.shard.take_unused_ports() {
+            if let Some(pair) = self.sockets.remove(pair) {
+                self.unwatch(&pair);
+            }
+        }
+        self.mailbox.participants.store(self.population(), Ordering::Relaxed);
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             shard: self.shard.stats().clone(),
@@ -193,23 +203,18 @@ impl Worker {
                 self.shard.set_epoch(self.clock.epoch().into());
             }
             self.hand_over_datagrams(now);
-            let population = self.population();
-            let mut obeyed = 0;
-            for command in commands.try_iter().take(COMMANDS_PER_TURN) {
-                command(self);
-                obeyed += 1;
-            }
+            commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
 
-            let now = self.clock.now();
+            let (now, population) = (self.clock.now(), self.population());
             self.shard.expire(now);
-            if obeyed > 0 || population != self.population() {
-                self.close_unused_ports();
-                self.mailbox.participants.store(self.population(), Ordering::Relaxed);
+            if population != self.population() {
+                self.settle();
             }
             self.reports.collect(&mut self.shard, &self.clock);
             self.shard.transmit(now, &mut self.batch.filler(&self.sockets));
 
-            let busy = self.shard.has_output() || obeyed == COMMANDS_PER_TURN || self.stopping;
+            let has_input = !commands.is_empty() || !self.received.is_empty();
+            let busy = has_input || self.shard.has_output() || self.stopping;
             let deadline = if busy { Some(now) } else { self.shard.next_deadline() };
             self.exchange(deadline.map(|deadline| deadline.since(now)))?;
         }
@@ -257,17 +262,9 @@ impl Worker {
         self.shard.stats().participants
     }
 
-    fn close_unused_ports(&mut self) {
-        while let Some(pair) = self.shard.take_unused_ports() {
-            if let Some(pair) = self.sockets.remove(pair) {
-                self.unwatch(&pair);
-            }
-        }
-    }
-
     fn unwatch(&mut self, pair: &SocketPair) {
         for (port, socket) in pair.sockets() {
-            self.backend.unwatch(port, socket);
+            self.backend.unwatch(port, socket, &mut self.received, &mut self.stats);
         }
     }
 }

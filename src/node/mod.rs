@@ -73,7 +73,12 @@ impl Node {
         command: impl FnOnce(&mut Worker) -> T + Send + 'static,
     ) -> Result<Pending<T>, Refusal> {
         let (sender, receiver) = oneshot::channel();
-        let posted = self.workers[worker].mailbox.post(|worker| drop(sender.send(command(worker))));
+        let posted = self.workers[worker].mailbox.post(|worker| {
+            let reply = command(worker);
+            // First, so that the caller's next request finds the ports that this one gave up.
+            worker.settle();
+            let _ = sender.send(reply);
+        });
         let full = || Refusal::unavailable("the session's worker has too many calls waiting");
         posted.then_some(Pending(receiver)).ok_or_else(full)
     }

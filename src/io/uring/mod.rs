@@ -12,7 +12,7 @@ use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::time::Duration;
 
-use io_uring::types::{CancelBuilder, Fd, RecvMsgOut, SubmitArgs, Timespec};
+use io_uring::types::{Fd, RecvMsgOut, SubmitArgs, Timespec};
 use io_uring::{EnterFlags, IoUring, cqueue, opcode, squeue};
 use rustix::process::{Resource, getrlimit};
 use socket2::Socket;
@@ -25,8 +25,8 @@ use crate::shard::{BufferId, is_floor_port};
 use provided::ProvidedRing;
 use token::Token;
 
-/// Receives and cancellations that go in with one batch, at most.
-const MAX_CHORES: usize = 63;
+/// Receives that are armed with one batch, at most.
+const MAX_ARMINGS: usize = 63;
 
 /// Small, because rings count against `RLIMIT_MEMLOCK`. When it is full, receives end and are
 /// armed again, and their datagrams wait in the sockets.
@@ -36,13 +36,6 @@ const COMPLETION_ENTRIES: u32 = 1024;
 struct Watch {
     port: u16,
     fd: RawFd,
-    number: u32,
-}
-
-impl Watch {
-    fn token(&self) -> Token {
-        Token::Receive { port: self.port, watch: self.number }
-    }
 }
 
 pub struct Uring {
@@ -56,10 +49,8 @@ pub struct Uring {
     bell: Arc<Bell>,
     bell_armed: bool,
     watches: Vec<Watch>,
-    last_watch: u32,
     /// Watches with no receive in the kernel. Floor ports are at the back, and are armed first.
     unarmed: Vec<Watch>,
-    to_cancel: Vec<Token>,
 }
 
 impl Uring {
@@ -69,7 +60,7 @@ impl Uring {
             .setup_defer_taskrun()
             .setup_submit_all()
             .setup_cqsize(COMPLETION_ENTRIES)
-            .build((MAX_SENDS + MAX_CHORES + 1) as u32)
+            .build((MAX_SENDS + MAX_ARMINGS + 1) as u32)
             .map_err(explain)?;
         // SAFETY: both rings and the buffers go into `Self`, which enters the ring for the last
         // time before it drops any of them.
@@ -83,7 +74,7 @@ impl Uring {
         let mut wait_flags = EnterFlags::GETEVENTS | EnterFlags::EXT_ARG;
         // Without this, an idle worker shows as a core at 100% iowait.
         wait_flags.set(EnterFlags::NO_IOWAIT, ring.params().is_feature_no_iowait());
-        Ok(Self {
+        let mut uring = Self {
             ring,
             provided,
             buffers,
@@ -92,10 +83,11 @@ impl Uring {
             bell,
             bell_armed: false,
             watches: Vec::new(),
-            last_watch: 0,
             unarmed: Vec::new(),
-            to_cancel: Vec::new(),
-        })
+        };
+        // A seccomp profile can allow a ring to be made and still forbid its use.
+        uring.enter(Some(Duration::ZERO)).map_err(explain)?;
+        Ok(uring)
     }
 
     /// Fills the submission queue, which has room for all of this.
@@ -121,19 +113,38 @@ impl Uring {
             let poll = opcode::PollAdd::new(Fd(self.bell.as_raw_fd()), libc::POLLIN as u32);
             push(poll.multi(true).build(), Token::Bell)?;
         }
-        for _ in 0..MAX_CHORES {
-            if let Some(receive) = self.to_cancel.pop() {
-                push(opcode::AsyncCancel::new(receive.into()).build(), Token::Cancel)?;
-            } else if let Some(watch) = self.unarmed.pop_if(|_| self.provided.free > 0) {
-                let receive =
-                    opcode::RecvMsgMulti::new(Fd(watch.fd), &self.layout, provided::GROUP);
-                // With this flag we learn the real length of a datagram that is too large.
-                push(receive.flags(libc::MSG_TRUNC as u32).build(), watch.token())?;
-            } else {
-                break;
-            }
+        for _ in 0..MAX_ARMINGS {
+            let Some(watch) = self.unarmed.pop_if(|_| self.provided.free > 0) else { break };
+            let receive = opcode::RecvMsgMulti::new(Fd(watch.fd), &self.layout, provided::GROUP);
+            // With this flag we learn the real length of a datagram that is too large.
+            let receive = receive.flags(libc::MSG_TRUNC as u32).build();
+            push(receive, Token::Receive { port: watch.port })?;
         }
         Ok(())
+    }
+
+    /// A receive keeps its port bound even after the descriptor is closed, so this sees it end.
+    fn end_watch(&mut self, port: u16, received: &mut Vec<Received>, stats: &mut IoStats) {
+        // If the ring has failed, the next exchange says so.
+        while self.is_armed(port) && self.cancel(port).is_ok() {
+            self.reap(received, stats);
+        }
+        self.unarmed.retain(|watch| watch.port != port);
+        self.watches.retain(|watch| watch.port != port);
+    }
+
+    /// Asks the kernel to end the receive on `port`.
+    fn cancel(&mut self, port: u16) -> io::Result<()> {
+        let cancel = opcode::AsyncCancel::new(Token::Receive { port }.into());
+        let entry = cancel.build().user_data(Token::Cancel.into());
+        // SAFETY: a cancellation points to no memory.
+        unsafe { self.ring.submission().push(&entry) }.map_err(io::Error::other)?;
+        self.enter(Some(Duration::ZERO))
+    }
+
+    fn is_armed(&self, port: u16) -> bool {
+        let has_port = |watch: &Watch| watch.port == port;
+        self.watches.iter().any(has_port) && !self.unarmed.iter().any(has_port)
     }
 
     /// Submits all that is queued, and waits up to `timeout` for a completion.
@@ -162,7 +173,7 @@ impl Uring {
         for completion in self.ring.completion() {
             let (result, flags) = (completion.result(), completion.flags());
             match Token::from(completion.user_data()) {
-                Token::Receive { port, watch } => {
+                Token::Receive { port } => {
                     if let Some(buffer) = cqueue::buffer_select(flags).map(BufferId) {
                         self.provided.free -= 1;
                         match RecvMsgOut::parse(self.buffers.get(buffer), &self.layout) {
@@ -182,7 +193,7 @@ impl Uring {
                     }
                     // A multishot receive may end with or without an error.
                     if !cqueue::more(flags)
-                        && let Some(&watch) = self.watches.iter().find(|w| w.number == watch)
+                        && let Some(&watch) = self.watches.iter().find(|w| w.port == port)
                     {
                         let at = if is_floor_port(port) { self.unarmed.len() } else { 0 };
                         self.unarmed.insert(at, watch);
@@ -210,18 +221,21 @@ impl Backend for Uring {
     }
 
     fn watch(&mut self, port: u16, socket: &Socket) -> io::Result<()> {
-        self.last_watch = self.last_watch.wrapping_add(1);
-        let watch = Watch { port, fd: socket.as_raw_fd(), number: self.last_watch };
+        let watch = Watch { port, fd: socket.as_raw_fd() };
         self.watches.push(watch);
         self.unarmed.reserve(self.watches.len());
         self.unarmed.push(watch);
         Ok(())
     }
 
-    fn unwatch(&mut self, port: u16, _: &Socket) {
-        self.unarmed.retain(|watch| watch.port != port);
-        let ended = self.watches.extract_if(.., |watch| watch.port == port);
-        self.to_cancel.extend(ended.map(|watch| watch.token()));
+    fn unwatch(
+        &mut self,
+        port: u16,
+        _: &Socket,
+        received: &mut Vec<Received>,
+        stats: &mut IoStats,
+    ) {
+        self.end_watch(port, received, stats);
     }
 
     fn exchange(
@@ -233,8 +247,7 @@ impl Backend for Uring {
     ) -> io::Result<()> {
         self.prepare(batch).map_err(io::Error::other)?;
         // A socket that is not armed cannot wake us. If it lacks buffers, this batch frees some.
-        let chores_left = !self.unarmed.is_empty() || !self.to_cancel.is_empty();
-        self.enter(if chores_left { Some(Duration::ZERO) } else { timeout })?;
+        self.enter(if self.unarmed.is_empty() { timeout } else { Some(Duration::ZERO) })?;
         self.reap(received, stats);
         Ok(())
     }
@@ -244,11 +257,11 @@ impl Drop for Uring {
     /// Left to itself, the kernel ends the receives some time later, and holds their ports until
     /// then.
     fn drop(&mut self) {
-        let timeout = Some(Timespec::new().sec(1));
-        let _ = self.ring.submitter().register_sync_cancel(timeout, CancelBuilder::any());
         // After an error, the queue may hold entries whose batch is gone.
         if self.ring.submission().is_empty() {
-            let _ = self.enter(Some(Duration::ZERO));
+            while let Some(&Watch { port, .. }) = self.watches.last() {
+                self.end_watch(port, &mut Vec::new(), &mut IoStats::default());
+            }
         }
     }
 }
