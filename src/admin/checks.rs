@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Display;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
-use crate::config::Config;
+use crate::config::{Config, is_one_host};
 use crate::model::{AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, SPEECH_FLOOR, Session};
 
 const SHORTEST_TIMER_MS: u32 = 10;
@@ -154,11 +154,15 @@ fn unreachable_because(config: &Config, address: SocketAddr) -> Option<String> {
     let (ip, own) = (address.ip(), config.media_ip);
     let is_own =
         ip == own || ip == config.advertised_ip() || (own.is_unspecified() && ip.is_loopback());
-    let is_broadcast = matches!(ip, IpAddr::V4(ip) if ip.is_broadcast());
-    Some(if ip.is_unspecified() || ip.is_multicast() || is_broadcast || address.port() == 0 {
+    // Datagrams come without it, so it would make two addresses of what is one.
+    let has_idle_zone = matches!(address, SocketAddr::V6(v6)
+        if v6.scope_id() != 0 && !v6.ip().is_unicast_link_local());
+    Some(if !is_one_host(ip) || address.port() == 0 {
         "must be the address and port of one host".to_owned()
     } else if ip.is_ipv4() != own.is_ipv4() || ip != ip.to_canonical() {
         format!("must be {}, as media-ip is", if own.is_ipv4() { "IPv4" } else { "IPv6" })
+    } else if has_idle_zone {
+        "may name an interface only if it is link-local".to_owned()
     } else if own.is_loopback() && !ip.is_loopback() {
         format!("cannot be reached from media-ip {own}, which is a loopback address")
     } else if is_own && config.media_ports.contains(&address.port()) {
@@ -166,4 +170,34 @@ fn unreachable_because(config: &Config, address: SocketAddr) -> Option<String> {
     } else {
         return None;
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// These are tried here, where no mistake can make a server send to them.
+    #[test]
+    fn an_address_must_be_one_that_media_ip_can_reach() {
+        for (media_ip, address, cause) in [
+            ("127.0.0.1", "0.0.0.0:5004", "one host"),
+            ("192.0.2.1", "239.1.1.1:5004", "one host"),
+            ("192.0.2.1", "255.255.255.255:5004", "one host"),
+            ("::1", "[ff02::1]:5004", "one host"),
+            ("127.0.0.1", "[::1]:5004", "must be IPv4"),
+            ("::1", "[::ffff:127.0.0.1]:5004", "must be IPv6"),
+            ("127.0.0.1", "192.0.2.2:5004", "is a loopback address"),
+            ("0.0.0.0", "127.0.0.9:20000", "own media-ports"),
+            ("192.0.2.1", "192.0.2.2:20000", ""),
+            ("::", "[fe80::1%2]:5004", ""),
+        ] {
+            let mut config = Config::default();
+            config.set("media-ip", media_ip).unwrap();
+            let said = unreachable_because(&config, address.parse().unwrap()).unwrap_or_default();
+            assert!(
+                said.contains(cause) && said.is_empty() == cause.is_empty(),
+                "{address}: {said}"
+            );
+        }
+    }
 }

@@ -7,8 +7,7 @@ use hyper::StatusCode;
 use hyper::body::Incoming;
 use hyper::header::CONTENT_TYPE;
 use percent_encoding::percent_decode_str;
-use serde::de::DeserializeOwned;
-use serde_json::error::Category;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use utoipa::IntoParams;
 
 use super::checks;
@@ -24,8 +23,11 @@ const LARGEST_PAGE: usize = 1000;
 
 /// The id in one segment of the path. `field` is what it is the id of.
 pub fn id(config: &Config, field: &str, segment: &str) -> Result<Id, Problem> {
-    let id = percent_decode_str(segment).decode_utf8();
-    let id = id.map_err(|_| Refusal::invalid(field, "must be percent-encoded UTF-8"))?;
+    // The decoder lets a stray `%` through, which would hide that a caller does not encode its ids.
+    let is_escape = |rest: &str| rest.bytes().take(2).filter(u8::is_ascii_hexdigit).count() == 2;
+    let id = percent_decode_str(segment).decode_utf8().ok();
+    let id = id.filter(|_| segment.split('%').skip(1).all(is_escape));
+    let id = id.ok_or_else(|| Refusal::invalid(field, "must be percent-encoded UTF-8"))?;
     checks::id(config, field, &id)?;
     Ok(id.into())
 }
@@ -118,6 +120,12 @@ fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
         Err(error) => error,
     };
 
+    // The kind of `error` cannot say which it is: a number in place of an enum counts as bad syntax.
+    if let Err(error) = serde_json::from_slice::<IgnoredAny>(body) {
+        let cause = format_args!("the body is not valid JSON: {error}");
+        return Err(Problem::new(StatusCode::BAD_REQUEST, cause));
+    }
+
     let path = track.path();
     let (text, position) =
         (error.to_string(), format!(" at line {} column {}", error.line(), error.column()));
@@ -128,12 +136,7 @@ fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     let parts = path.iter().map(ToString::to_string).filter(|part| part != "?");
     let field: Vec<_> =
         parts.chain(named.map(|name| name.trim_end_matches('`').to_owned())).collect();
-    let problem = match error.classify() {
-        Category::Data => Problem::new(StatusCode::UNPROCESSABLE_ENTITY, cause),
-        _ => Problem::new(
-            StatusCode::BAD_REQUEST,
-            format_args!("the body is not valid JSON: {text}"),
-        ),
-    };
+    let cause = if cause == "expected value" { "must be a string" } else { cause };
+    let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, cause);
     Err(if field.is_empty() { problem } else { problem.in_field(field.join(".")) })
 }

@@ -1,6 +1,6 @@
 //! Settings from a TOML file.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use toml::{Spanned, Value};
@@ -23,9 +23,13 @@ impl Config {
 
         let mut entries: Vec<_> = table.into_iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
-        let mut loaded = self.clone();
+        let (mut loaded, mut seen) = (self.clone(), BTreeSet::new());
         for (key, value) in entries {
             let (offset, key) = (key.span().start, key.get_ref());
+            // TOML takes the two spellings of a key for two keys.
+            if !seen.insert(key.replace('_', "-")) {
+                return Err(error_at(offset, &format!("{key} is set twice")));
+            }
             let no_sections = || {
                 error_at(offset, &format!("{key} is a table, but settings stand at the top level"))
             };

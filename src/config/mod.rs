@@ -7,8 +7,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-pub(crate) use values::{Io, Secret};
-use values::{list, optional, parsed, port_range, within};
+pub(crate) use values::{Io, Secret, is_one_host};
+use values::{host_names, optional, parsed, port_range, within};
 
 /// Why settings cannot be used, as one sentence that names the setting.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -83,7 +83,7 @@ settings! {
     /// A file that holds the bearer token
     admin_token_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
     /// Host names that the API answers to without a token, besides localhost and loopback addresses
-    admin_hosts: Vec<String> = "NAMES" "", list;
+    admin_hosts: Vec<String> = "NAMES" "", host_names;
     /// The local address that media and floor control use
     media_ip: IpAddr = "IP" "127.0.0.1", parsed("an IP address");
     /// The address that participants are told to send to, if it is not media-ip
@@ -156,9 +156,11 @@ impl Config {
                 "admin {} is not a loopback address, so it needs admin-token-file or admin-token",
                 self.admin
             )
-        } else if self.media_ip.is_multicast() || self.media_ip != self.media_ip.to_canonical() {
+        } else if !(self.media_ip.is_unspecified() || is_one_host(self.media_ip))
+            || self.media_ip != self.media_ip.to_canonical()
+        {
             format!("media-ip {} must be a plain address of this host", self.media_ip)
-        } else if advertised.is_unspecified() || advertised.is_multicast() {
+        } else if !is_one_host(advertised) {
             format!(
                 "participants cannot send to {advertised}, so set advertise-ip to an address that they can reach"
             )

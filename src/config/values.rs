@@ -1,6 +1,7 @@
 //! Reads a setting's value from text. An error continues a sentence that starts with its key.
 
 use std::fmt::{self, Display};
+use std::net::{IpAddr, Ipv4Addr};
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
@@ -64,8 +65,21 @@ pub fn optional<T>(
     move |text| (!text.is_empty()).then(|| parse(text)).transpose()
 }
 
-pub fn list(text: &str) -> Result<Vec<String>, String> {
-    Ok(text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(str::to_owned).collect())
+/// A name with a scheme or a port would never match a request's.
+pub fn host_names(text: &str) -> Result<Vec<String>, String> {
+    let is_bare = |name: &str| {
+        let is_ipv6 = name.starts_with('[') && name.ends_with(']');
+        is_ipv6 || name.chars().all(|c| c.is_ascii_alphanumeric() || "-._".contains(c))
+    };
+    let checked = |name: &str| {
+        let refusal = || must_be("host names with commas between, and no scheme or port", name);
+        is_bare(name).then(|| name.to_owned()).ok_or_else(refusal)
+    };
+    text.split(',').map(str::trim).filter(|name| !name.is_empty()).map(checked).collect()
+}
+
+pub fn is_one_host(ip: IpAddr) -> bool {
+    !(ip.is_unspecified() || ip.is_multicast() || ip == Ipv4Addr::BROADCAST)
 }
 
 pub fn port_range(text: &str) -> Result<RangeInclusive<u16>, String> {
