@@ -3,4 +3,18 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod addresses;
+mod bad_requests;
+mod events;
+mod floor_control;
 mod forwarding;
+mod guard;
+mod lifecycle;
+mod limits;
+mod metrics;
+mod openapi;
+mod ports;
+mod receive_buffers;
+mod resources;
+mod settings;
+mod uring_hosts;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Lines};
 use std::net::SocketAddr;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 use ureq::http::{HeaderMap, Request, Response};
 use ureq::{Agent, Body, BodyReader};
 
@@ -30,6 +30,28 @@ impl Reply {
         assert_eq!(self.status, status, "{}", self.text);
         if self.text.is_empty() { Value::Null } else { serde_json::from_str(&self.text).unwrap() }
     }
+
+    /// The `detail` of what must be a problem document with `status`, about `field` unless that is
+    /// empty.
+    #[track_caller]
+    pub fn problem(&self, status: u16, field: &str) -> String {
+        let problem = self.expect(status);
+        assert_eq!(self.headers["content-type"], "application/problem+json");
+        assert_eq!(problem["status"], status);
+        assert_eq!(problem["field"].as_str().unwrap_or(""), field, "{problem}");
+        let detail = problem["detail"].as_str().unwrap();
+        assert!(detail.starts_with(field) && problem["title"].is_string(), "{problem}");
+        detail.to_owned()
+    }
+}
+
+/// A session in which no timer runs out, however slowly the test runs.
+pub fn patient_session() -> Value {
+    let hour = 3_600_000;
+    json!({"timers": {
+        "t1_ms": hour, "t2_ms": 0, "t3_ms": hour, "t4_ms": 0,
+        "t7_ms": 0, "t8_ms": hour, "t9_ms": 0, "t20_ms": 0,
+    }})
 }
 
 impl Api {
@@ -141,6 +163,14 @@ impl Metrics {
 }
 
 pub struct Events(Lines<BufReader<BodyReader<'static>>>);
+
+impl Events {
+    /// Skips events up to one of the type `kind`.
+    #[track_caller]
+    pub fn wait_for(&mut self, kind: &str) -> Value {
+        self.find(|event| event["type"] == kind).expect("the stream stays open")
+    }
+}
 
 impl Iterator for Events {
     type Item = Value;

@@ -47,6 +47,12 @@ impl Handset {
         Self { ssrc, media, floor, server: None }
     }
 
+    /// A handset that is not joined yet, on the sockets of this one.
+    pub fn twin(&self) -> Self {
+        let (media, floor) = (self.media.try_clone().unwrap(), self.floor.try_clone().unwrap());
+        Self { ssrc: self.ssrc, media, floor, server: None }
+    }
+
     /// The participant document for this handset, with `settings` on top.
     pub fn document(&self, id: &str, settings: Value) -> Value {
         let mut document = json!({

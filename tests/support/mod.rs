@@ -6,13 +6,14 @@
 mod api;
 mod handset;
 mod process;
+mod procfs;
 mod relay;
 
 use std::time::{Duration, Instant};
 
-pub use api::{Api, Events, Metrics, Reply};
+pub use api::{Api, Events, Metrics, Reply, patient_session};
 pub use handset::{Handset, Packet};
-pub use process::Process;
+pub use process::{Process, refusal};
 pub use relay::{Relay, private_loopback, talkburst};
 
 /// How long anything may take before a test fails. No test passes by waiting this out.

@@ -52,6 +52,17 @@ impl Process {
     }
 }
 
+/// Runs a command that must fail, and returns the one line in which it says why.
+#[track_caller]
+pub fn refusal(command: &mut Command) -> String {
+    let mut process = Process::spawn(command);
+    assert_eq!(process.wait().code(), Some(1));
+    // A host with small socket buffers is warned of, whatever else happens.
+    let lines: Vec<_> = process.log.iter().filter(|line| !line.contains("net.core.")).collect();
+    let [line] = lines[..] else { panic!("not one line: {lines:?}") };
+    line.strip_prefix("talkburst: ").expect("the program names itself").to_owned()
+}
+
 impl Drop for Process {
     fn drop(&mut self) {
         let _ = self.child.kill();

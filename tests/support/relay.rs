@@ -4,9 +4,9 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Deref;
 use std::process::Command;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::{Api, Handset, Process};
+use super::{Api, Handset, Process, patient_session};
 
 /// The binary, with none of the caller's `TALKBURST_*` variables.
 pub fn talkburst() -> Command {
@@ -47,7 +47,9 @@ impl Relay {
             .args(["serve", "--io", io])
             .env("TALKBURST_ADMIN", "127.0.0.1:0")
             .env("TALKBURST_MEDIA_IP", private_loopback().to_string())
-            .env("TALKBURST_WORKERS", "2");
+            .env("TALKBURST_WORKERS", "2")
+            // A busy machine is not to be taken for an overloaded worker.
+            .env("TALKBURST_MAX_MEDIA_DELAY_MS", "60000");
         command
     }
 
@@ -65,6 +67,14 @@ impl Relay {
         let mut handset = Handset::bind(self.ip);
         handset.join(&self.api, session, id, settings);
         handset
+    }
+
+    /// Creates a [`patient_session`] whose members `p0`, `p1` and so on may queue and pre-empt.
+    #[track_caller]
+    pub fn group<const N: usize>(&self, session: &str) -> [Handset; N] {
+        self.create_session(session, patient_session());
+        let rights = json!({"queuing": true, "max_priority": 3});
+        std::array::from_fn(|index| self.join(session, &format!("p{index}"), rights.clone()))
     }
 }
 

@@ -1,0 +1,77 @@
+//! The OpenAPI document describes the server that serves it.
+
+use std::collections::BTreeSet;
+
+use serde_json::Value;
+
+use crate::support::Relay;
+
+#[test]
+fn each_path_takes_exactly_the_documented_methods() {
+    let relay = Relay::start("auto");
+    let document = relay.get("/openapi.json").expect(200);
+    let paths = document["paths"].as_object().unwrap();
+    assert!(paths.contains_key("/v1/sessions/{session}/participants/{participant}"));
+
+    for (template, operations) in paths {
+        let path = template.replace(['{', '}'], "");
+        let documented: BTreeSet<_> =
+            operations.as_object().unwrap().keys().map(|method| method.to_uppercase()).collect();
+        let refused = relay.send("OPTIONS", &path, &[], b"");
+        refused.problem(405, "");
+        let allowed = refused.headers["allow"].to_str().unwrap().split(", ");
+        let allowed = allowed.filter(|&method| method != "HEAD").map(str::to_owned);
+        assert_eq!(allowed.collect::<BTreeSet<_>>(), documented, "{template}");
+
+        for method in &documented {
+            // The stream has no end to read to.
+            let method = if path == "/v1/events" { "HEAD" } else { method };
+            let reply = relay.send(method, &path, &[], b"");
+            let reached_handler = reply.status != 405 && !reply.text.contains("no such path");
+            assert!(reached_handler && reply.status < 500, "{method} {template}: {reply:?}");
+        }
+    }
+}
+
+fn references(value: &Value) -> Vec<&str> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(references).collect(),
+        Value::Object(members) => {
+            let own = members.get("$ref").and_then(Value::as_str);
+            members.values().flat_map(references).chain(own).collect()
+        }
+        _ => Vec::new(),
+    }
+}
+
+#[test]
+fn every_reference_resolves() {
+    let document = Relay::start("auto").get("/openapi.json").expect(200);
+    let references = references(&document);
+    assert!(references.contains(&"#/components/schemas/Participant"));
+    for reference in references {
+        assert!(document.pointer(&reference[1..]).is_some(), "{reference}");
+    }
+}
+
+#[test]
+fn replies_have_the_documented_fields() {
+    let relay = Relay::start("auto");
+    let _members = relay.group::<1>("crew");
+    let document = relay.get("/openapi.json").expect(200);
+    for (name, path, status) in [
+        ("Session", "crew", 200),
+        ("Participant", "crew/participants/p0", 200),
+        ("Floor", "crew/floors/speech", 200),
+        ("Problem", "%ff", 422),
+    ] {
+        let schema = &document["components"]["schemas"][name];
+        let reply = relay.get(&format!("/v1/sessions/{path}")).expect(status);
+        for field in reply.as_object().unwrap().keys() {
+            assert!(schema["properties"].get(field).is_some(), "{name} lacks {field}");
+        }
+        for field in schema["required"].as_array().into_iter().flatten() {
+            assert!(reply.get(field.as_str().unwrap()).is_some(), "{path} lacks {field}");
+        }
+    }
+}
