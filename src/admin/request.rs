@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use hyper::StatusCode;
 use hyper::body::Incoming;
 use hyper::header::CONTENT_TYPE;
+use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode_str;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use utoipa::IntoParams;
@@ -76,14 +76,19 @@ pub fn with_cursor<T>(page: Page<T>) -> Page<T> {
     Page { next: page.next.map(hex::encode), ..page }
 }
 
-/// The body as a `T`. No body at all reads as `{}`.
+/// The body as a `T`. No body at all reads as `{}`, unless a PUT said that it had JSON.
 pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Result<T, Problem> {
     let content_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or("");
     let is_json = media_type.trim().eq_ignore_ascii_case("application/json");
+    let replaces_settings = request.method() == Method::PUT;
 
     let body = read(config.max_body_bytes, request.into_body()).await?;
-    if body.is_empty() {
+    if body.is_empty() && is_json && replaces_settings {
+        // More likely a document that went missing than a wish to reset every setting.
+        let cause = "the body is empty; send {} for the defaults";
+        return Err(Problem::new(StatusCode::BAD_REQUEST, cause));
+    } else if body.is_empty() {
         return parse(b"{}");
     } else if !is_json {
         // A web page can send the other types anywhere, without its browser asking us first.

@@ -122,6 +122,7 @@ fn a_body_that_is_not_json_is_refused() {
         let nested = format!(r#"{{"id": {}"#, "[".repeat(50_000));
         for (body, cause) in [
             (&b"{\"timers\": {\n\"t1_ms\": 100,}}"[..], "line 2"),
+            (b"", "the body is empty"),
             (b"{} {}", "trailing characters"),
             (b"{'moderator': 'x'}", "not valid JSON"),
             (b"{\"colour\": \"red\"", "not valid JSON"),

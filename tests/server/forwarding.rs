@@ -80,11 +80,11 @@ fn a_group_larger_than_a_batch_hears_every_packet(io: &str) {
 }
 
 fn packets_that_a_stall_delivers_at_once_all_arrive_in_order(io: &str) {
-    let relay = Relay::start(io);
+    // All that Linux allows an ordinary user by default.
+    let relay = Relay::with_flags(io, &["--socket-receive-bytes", "212992"]);
     let [talker, listeners @ ..] = relay.group::<6>("crew");
     talker.take_floor();
 
-    // As many as fit the socket buffers that Linux allows an ordinary user by default.
     let spoken: Vec<_> = relay.process.while_stopped(|| (0..300).map(|n| talker.talk(n)).collect());
 
     for listener in &listeners {

@@ -58,7 +58,7 @@ fn a_signal_stops_it_cleanly_and_frees_every_port(io: &str) {
         // A stream that was cut off, and not ended, would fail to read.
         events.for_each(drop);
 
-        assert_eq!(relay.process.child.wait().unwrap().code(), Some(0));
+        assert_eq!(relay.process.wait().code(), Some(0));
         ports.iter().for_each(|port| drop(UdpSocket::bind(port).unwrap()));
         TcpListener::bind(relay.address).unwrap();
     }
