@@ -43,7 +43,7 @@ impl Server {
         let listener = listener.map_err(cannot_listen())?;
 
         let node = Node::start(&config)?;
-        let (backend, workers) = (node.backend().into(), node.worker_count());
+        let (backend, workers) = (node.backend(), node.worker_count());
         let (media_ip, ports) = (config.media_ip, &config.media_ports);
         let media_ports = format!("{}-{}", ports.start(), ports.end());
         let (stop, stopping) = watch::channel(false);

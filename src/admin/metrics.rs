@@ -53,6 +53,10 @@ impl Page<'_> {
         self.add("bytes_sent_total", "UDP payload bytes that the kernel took for sending", series);
         let series = self.by("reason", |w| w.io.send_errors);
         self.add("send_errors_total", "Datagrams that the kernel refused to send", series);
+        let series = self.total(|w| w.io.xdp_packets);
+        self.add("xdp_packets_sent_total", "Media datagrams that left through AF_XDP", series);
+        let series = self.by("reason", |w| w.io.xdp_fallbacks);
+        self.add("xdp_fallbacks_total", "Media datagrams that left by the socket instead", series);
         let series = self.total(|w| w.io.receive_errors);
         self.add("receive_errors_total", "Receive calls that failed", series);
         let series = self.total(|w| w.kernel_drops);
@@ -111,11 +115,7 @@ impl Page<'_> {
         self.add("port_pairs_free", "Pairs in media-ports that no worker has", series);
 
         let info = |label, value: &str| vec![(vec![(label, value.to_owned())], 1.0)];
-        self.add(
-            "io_backend_info",
-            "The I/O back end in use",
-            info("backend", node.backend().into()),
-        );
+        self.add("io_backend_info", "The I/O back end in use", info("backend", node.backend()));
         self.add("build_info", "The release", info("version", env!("CARGO_PKG_VERSION")));
     }
 

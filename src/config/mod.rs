@@ -94,14 +94,28 @@ settings! {
     workers: Option<usize> = "N" "", optional(within(1..=1024));
     /// Whether each worker stays on one core
     pin_workers: bool = "BOOL" "true", parsed("true or false");
-    /// uring, mmsg, or auto, which falls back from the first to the second
-    io: Io = "BACKEND" "auto", parsed("auto, uring or mmsg");
+    /// uring, mmsg, xdp, or auto, which is uring where that works and mmsg elsewhere
+    io: Io = "BACKEND" "auto", parsed("auto, uring, mmsg or xdp");
+    /// The interface that xdp sends on; by default the one that has media-ip
+    xdp_interface: Option<String> = "NAME" "", optional(parsed("a name"));
+    /// Whether xdp sends without copying where the driver can
+    xdp_zero_copy: bool = "BOOL" "true", parsed("true or false");
+    /// A worker lets packets gather for this long, which saves CPU and delays each by up to as much
+    batch_window_us: u64 = "MICROSECONDS" "0", within(0..=10_000);
+    /// The DSCP of media; 46 is Expedited Forwarding
+    media_dscp: u8 = "DSCP" "46", within(0..=63);
+    /// The DSCP of floor messages; 40 is CS5, for signalling
+    floor_dscp: u8 = "DSCP" "40", within(0..=63);
     /// The least severe messages that are logged: error, warn, info or debug
     log_level: tracing::Level = "LEVEL" "info", parsed("error, warn, info or debug");
     /// Sessions on the node
     max_sessions: usize = "N" "200000", within(1..=100_000_000);
     /// Participants in one session
     max_participants: usize = "N" "5000", within(1..=65_535);
+    /// Participants on the node
+    max_node_participants: usize = "N" "2000000", within(1..=1_000_000_000);
+    /// Packets a second, in and out, above which a worker gets no new session
+    max_worker_packet_rate: Option<u64> = "N" "", optional(within(1..=1_000_000_000));
     /// The body of a request
     max_body_bytes: usize = "BYTES" "65536", within(64..=1 << 26);
     /// The id of a session, participant, floor or stream
@@ -166,6 +180,11 @@ impl Config {
             )
         } else if advertised.is_ipv4() != self.media_ip.is_ipv4() {
             "advertise-ip and media-ip must both be IPv4 or both be IPv6".to_owned()
+        } else if self.io == Io::Xdp && self.media_ip.is_unspecified() {
+            format!(
+                "io xdp writes the source address itself, so media-ip cannot be {}",
+                self.media_ip
+            )
         } else if pairs < workers {
             format!(
                 "media-ports has room for {pairs} pairs of an even port and the next, but each of the {workers} workers needs one"

@@ -14,6 +14,7 @@ pub enum Io {
     Auto,
     Uring,
     Mmsg,
+    Xdp,
 }
 
 /// A bearer token. It is never printed.

@@ -13,21 +13,24 @@ use super::bell::Bell;
 use super::buffers::{Buffers, Received};
 use super::mmsg::Mmsg;
 use super::uring::Uring;
+use super::xdp::{Xdp, XdpSettings};
 use crate::shard::{BufferId, is_floor_port};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, IntoStaticStr)]
+#[derive(Debug, Clone, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum BackendKind {
     Uring,
     Mmsg,
+    Xdp(XdpSettings),
 }
 
 impl BackendKind {
     /// It must be used on the thread that opens it.
-    pub(super) fn open(self, buffers: Buffers, bell: Arc<Bell>) -> io::Result<Box<dyn Backend>> {
+    pub(super) fn open(&self, buffers: Buffers, bell: Arc<Bell>) -> io::Result<Box<dyn Backend>> {
         Ok(match self {
             Self::Uring => Box::new(Uring::open(buffers, bell)?),
             Self::Mmsg => Box::new(Mmsg::open(buffers, bell)?),
+            Self::Xdp(settings) => Box::new(Xdp::open(settings, buffers, bell)?),
         })
     }
 }
@@ -89,6 +92,20 @@ pub enum SendError {
     Other,
 }
 
+/// Why media went by the socket and not through AF_XDP.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum Fallback {
+    /// The path to this destination is still being looked up.
+    Unresolved,
+    NoNeighbour,
+    NoRoute,
+    OtherInterface,
+    LocalAddress,
+    TooLarge,
+    RingFull,
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 struct Volume {
     packets: u64,
@@ -103,6 +120,8 @@ pub struct IoStats {
     /// Times that a socket had data while no buffer was free. The data waits in the socket.
     pub starvations: u64,
     pub receive_errors: u64,
+    pub xdp_packets: u64,
+    pub xdp_fallbacks: EnumMap<Fallback, u64>,
 }
 
 impl IoStats {

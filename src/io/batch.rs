@@ -16,18 +16,27 @@ pub const MAX_SENDS: usize = 64;
 #[derive(Debug)]
 pub struct Outgoing {
     pub fd: RawFd,
+    pub leg: Leg,
+    /// The same as `leg.remote`.
     pub to: RawAddress,
-    pub traffic: Traffic,
     source: Source,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq, Eq)]
 enum Source {
     Received(BufferId, usize),
     Copied(Range<usize>),
 }
 
 impl Outgoing {
+    pub fn traffic(&self) -> Traffic {
+        Traffic::of(self.leg.port)
+    }
+
+    pub fn has_same_payload(&self, other: &Self) -> bool {
+        self.source == other.source
+    }
+
     pub fn len(&self) -> usize {
         match &self.source {
             Source::Received(_, len) => *len,
@@ -80,8 +89,7 @@ impl Filler<'_> {
     fn push(&mut self, leg: Leg, source: Source) {
         // A port that has been closed had nobody left to send to.
         if let Some(fd) = self.sockets.fd(leg.port) {
-            let (to, traffic) = (leg.remote.into(), Traffic::of(leg.port));
-            self.batch.sends.push(Outgoing { fd, to, traffic, source });
+            self.batch.sends.push(Outgoing { fd, leg, to: leg.remote.into(), source });
         }
     }
 }

@@ -18,6 +18,11 @@ impl Bell {
         // It could fail only after 2^64 rings.
         let _ = rustix::io::write(&self.0, &1u64.to_ne_bytes());
     }
+
+    /// For a thread that waits for it with `poll`, which knows no edges.
+    pub fn silence(&self) {
+        let _ = rustix::io::read(&self.0, &mut [0; 8]);
+    }
 }
 
 impl AsFd for Bell {

@@ -21,8 +21,9 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub fn new() -> Self {
-        Self { origin: Instant::now(), epoch: SystemTime::now(), checked_at: Moment::ZERO }
+    /// `origin` is `Moment::ZERO`.
+    pub fn new(origin: Instant) -> Self {
+        Self { origin, epoch: SystemTime::now() - origin.elapsed(), checked_at: Moment::ZERO }
     }
 
     pub fn now(&self) -> Moment {

@@ -79,7 +79,7 @@ impl Mmsg {
                 sent @ 1.. => done += sent as usize,
                 // The call stops at the first failure, which must not cost the others theirs.
                 _ => {
-                    stats.count_failure(first.traffic, first.len(), errno());
+                    stats.count_failure(first.traffic(), first.len(), errno());
                     done += 1;
                 }
             }

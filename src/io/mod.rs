@@ -12,13 +12,17 @@ mod batch;
 mod bell;
 mod buffers;
 mod clock;
+mod load;
 mod mmsg;
 mod reports;
 mod sockets;
 mod uring;
 mod worker;
+mod xdp;
 
 pub use backend::BackendKind;
+pub use load::Load;
 pub use reports::Reports;
 pub use sockets::{PortLease, SocketPair, SocketSettings};
 pub use worker::{Snapshot, Worker, WorkerSettings, WorkerThread};
+pub use xdp::XdpSettings;

@@ -2,11 +2,11 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::os::fd::{AsRawFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, Type};
 
 use crate::shard::{floor_port, pair_of};
 
@@ -15,6 +15,8 @@ pub struct SocketSettings {
     pub ip: IpAddr,
     pub receive_buffer: usize,
     pub send_buffer: usize,
+    pub media_dscp: u8,
+    pub floor_dscp: u8,
 }
 
 /// The right to a pair of ports. It returns to its pool when dropped, however that comes about.
@@ -47,10 +49,10 @@ pub struct SocketPair {
 
 impl SocketPair {
     pub fn bind(lease: PortLease, settings: SocketSettings) -> io::Result<Self> {
-        let media = bind(lease.pair, settings)?;
-        let floor = bind(floor_port(lease.pair), settings)?;
+        let media = bind(lease.pair, settings.media_dscp, settings)?;
+        let floor = bind(floor_port(lease.pair), settings.floor_dscp, settings)?;
         // So that the time from Request to Granted includes the wait in this socket.
-        set_option(&floor, libc::SO_TIMESTAMPNS, 1)?;
+        set_option(floor.as_fd(), libc::SO_TIMESTAMPNS, 1)?;
         Ok(Self { media, floor, lease })
     }
 
@@ -75,23 +77,38 @@ impl SocketPair {
     }
 }
 
-fn bind(port: u16, settings: SocketSettings) -> io::Result<Socket> {
+fn bind(port: u16, dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
     let address = SocketAddr::new(settings.ip, port);
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
+    let class = u32::from(dscp) << 2;
     if address.is_ipv6() {
         socket.set_only_v6(true)?;
+        socket.set_tclass_v6(class)?;
+    } else {
+        socket.set_tos_v4(class)?;
     }
     // The forcing options pass the system's limits, for a process that is allowed to.
-    let size = |bytes: usize| bytes.try_into().unwrap_or(libc::c_int::MAX);
-    set_option(&socket, libc::SO_RCVBUFFORCE, size(settings.receive_buffer))
+    set_option(socket.as_fd(), libc::SO_RCVBUFFORCE, settings.receive_buffer)
         .or_else(|_| socket.set_recv_buffer_size(settings.receive_buffer))?;
-    set_option(&socket, libc::SO_SNDBUFFORCE, size(settings.send_buffer))
-        .or_else(|_| socket.set_send_buffer_size(settings.send_buffer))?;
+    size_send_buffer(socket.as_fd(), settings.send_buffer)?;
     socket.bind(&address.into())?;
     Ok(socket)
 }
 
-fn set_option(socket: &Socket, name: libc::c_int, value: libc::c_int) -> io::Result<()> {
+pub fn size_send_buffer(socket: BorrowedFd, bytes: usize) -> io::Result<()> {
+    set_option(socket, libc::SO_SNDBUFFORCE, bytes)
+        .or_else(|_| SockRef::from(&socket).set_send_buffer_size(bytes))
+}
+
+/// What the kernel puts in the packets of a socket on `ip`.
+pub fn default_hop_limit(ip: IpAddr) -> io::Result<u8> {
+    let socket = Socket::new(Domain::for_address((ip, 0).into()), Type::DGRAM, None)?;
+    let limit = if ip.is_ipv4() { socket.ttl_v4() } else { socket.unicast_hops_v6() };
+    limit?.try_into().map_err(io::Error::other)
+}
+
+fn set_option(socket: BorrowedFd, name: libc::c_int, value: usize) -> io::Result<()> {
+    let value = value.try_into().unwrap_or(libc::c_int::MAX);
     let (fd, len) = (socket.as_raw_fd(), size_of_val(&value) as libc::socklen_t);
     // SAFETY: the pointer and the length describe `value`, which outlives the call.
     match unsafe { libc::setsockopt(fd, libc::SOL_SOCKET, name, (&raw const value).cast(), len) } {

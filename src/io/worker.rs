@@ -1,22 +1,23 @@
 //! One pinned thread with its own back end, sockets and shard.
 
 use std::io;
+use std::num::NonZeroU64;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam::channel::{self, Receiver, Sender};
-use rustix::thread::{CpuSet, sched_setaffinity};
+use rustix::thread::{CpuSet, sched_setaffinity, set_current_timer_slack};
 
-use super::backend::{Backend, BackendKind, IoStats};
+use super::backend::{Backend, BackendKind, IoStats, Traffic};
 use super::batch::Batch;
 use super::bell::Bell;
 use super::buffers::{Buffers, Received};
 use super::clock::{Clock, thread_cpu_time};
+use super::load::{Load, LoadGauge, Totals};
 use super::reports::Reports;
 use super::sockets::{SocketPair, Sockets};
-use crate::shard::{self, Incoming, Lease, Shard, Stats, is_floor_port};
+use crate::shard::{self, DropReason, Incoming, Lease, Shard, Stats, is_floor_port};
 use crate::time::Moment;
 use crate::wire::MAX_MESSAGE_LEN;
 
@@ -34,6 +35,8 @@ pub struct WorkerSettings {
     pub backend: BackendKind,
     pub core: Option<usize>,
     pub max_datagram_bytes: usize,
+    /// The least time between two wake-ups by datagrams.
+    pub batch_window: Duration,
 }
 
 type Command = Box<dyn FnOnce(&mut Worker) + Send>;
@@ -43,7 +46,7 @@ type Command = Box<dyn FnOnce(&mut Worker) + Send>;
 pub struct Mailbox {
     commands: Sender<Command>,
     bell: Arc<Bell>,
-    participants: Arc<AtomicUsize>,
+    load: Arc<LoadGauge>,
 }
 
 impl Mailbox {
@@ -54,9 +57,8 @@ impl Mailbox {
         posted
     }
 
-    /// As of the worker's last command.
-    pub fn participants(&self) -> usize {
-        self.participants.load(Ordering::Relaxed)
+    pub fn load(&self) -> Load {
+        self.load.read(Instant::now())
     }
 }
 
@@ -74,7 +76,7 @@ impl WorkerThread {
         let mailbox = Mailbox {
             commands: sender,
             bell: Arc::new(Bell::new()?),
-            participants: Arc::default(),
+            load: Arc::new(LoadGauge::new(Instant::now())),
         };
         let (opened, outcome) = channel::bounded(1);
         let own_mailbox = mailbox.clone();
@@ -122,6 +124,10 @@ pub struct Worker {
     stats: IoStats,
     mailbox: Mailbox,
     reports: Arc<Reports>,
+    measured: Totals,
+    batch_window: Duration,
+    /// When the first datagram since the last rest was handled.
+    window_opened_at: Option<Moment>,
     stopping: bool,
 }
 
@@ -138,10 +144,12 @@ impl Worker {
                 );
             }
         }
+        // Or each rest would last up to 50 us longer than the window.
+        let _ = set_current_timer_slack(Some(NonZeroU64::MIN));
         let count = settings.shard.buffers;
         let buffers =
             Buffers::new(count.try_into().map_err(io::Error::other)?, settings.max_datagram_bytes)?;
-        let (clock, mut shard) = (Clock::new(), Shard::new(settings.shard));
+        let (clock, mut shard) = (Clock::new(mailbox.load.origin()), Shard::new(settings.shard));
         shard.set_epoch(clock.epoch().into());
         Ok(Self {
             shard,
@@ -153,6 +161,9 @@ impl Worker {
             stats: IoStats::default(),
             mailbox,
             reports,
+            measured: Totals::default(),
+            batch_window: settings.batch_window,
+            window_opened_at: None,
             stopping: false,
         })
     }
@@ -182,7 +193,7 @@ impl Worker {
                 self.unwatch(&pair);
             }
         }
-        self.mailbox.participants.store(self.population(), Ordering::Relaxed);
+        self.mailbox.load.set_participants(self.population());
     }
 
     pub fn snapshot(&self) -> Snapshot {
@@ -202,6 +213,9 @@ impl Worker {
             if self.clock.follow_wall_clock(now) {
                 self.shard.set_epoch(self.clock.epoch().into());
             }
+            if !self.received.is_empty() && !self.batch_window.is_zero() {
+                self.window_opened_at.get_or_insert(now);
+            }
             self.hand_over_datagrams(now);
             commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
 
@@ -213,17 +227,41 @@ impl Worker {
             self.reports.collect(&mut self.shard, &self.clock);
             self.shard.transmit(now, &mut self.batch.filler(&self.sockets));
 
+            self.measure_load(now);
+
             let has_input = !commands.is_empty() || !self.received.is_empty();
-            let busy = has_input || self.shard.has_output() || self.stopping;
-            let deadline = if busy { Some(now) } else { self.shard.next_deadline() };
-            self.exchange(deadline.map(|deadline| deadline.since(now)))?;
+            if has_input || self.shard.has_output() || self.stopping {
+                self.exchange(Some(Duration::ZERO))?;
+            } else if let Some(opened_at) = self.window_opened_at.take() {
+                self.rest(opened_at + self.batch_window)?;
+            } else {
+                self.exchange(self.shard.next_deadline().map(|deadline| deadline.since(now)))?;
+            }
         }
         Ok(())
     }
 
+    /// Sends the batch and lets datagrams gather until `end`. A wake-up costs as much as several
+    /// sends, and this way one serves many datagrams.
+    fn rest(&mut self, end: Moment) -> io::Result<()> {
+        self.exchange(Some(Duration::ZERO))?;
+        std::thread::sleep(end.since(self.clock.now()));
+        self.exchange(Some(Duration::ZERO))
+    }
+
+    fn measure_load(&mut self, now: Moment) {
+        let stats = self.shard.stats();
+        let sent =
+            self.stats.packets_sent(Traffic::Media) + self.stats.packets_sent(Traffic::Floor);
+        let (packets, shed) = (stats.packets_received + sent, stats.dropped[DropReason::Overload]);
+        self.mailbox
+            .load
+            .measure(&mut self.measured, Totals { at: now.since(Moment::ZERO), packets, shed });
+    }
+
     fn exchange(&mut self, timeout: Option<Duration>) -> io::Result<()> {
         for send in &self.batch.sends {
-            self.stats.count_attempt(send.traffic, send.len());
+            self.stats.count_attempt(send.traffic(), send.len());
         }
         self.backend.exchange(&self.batch, timeout, &mut self.received, &mut self.stats)?;
         self.batch.clear_sends();

@@ -2,13 +2,10 @@
 
 use super::Node;
 use super::directory::{Directory, Placement};
-use crate::io::{SocketPair, Worker};
+use crate::io::{Load, SocketPair, Worker};
 use crate::model::{Change, Floor, Id, Page, Participant, Refusal, Session};
 use crate::shard::{FloorCall, JoinError, Shard};
 use crate::time::Moment;
-
-/// Sessions are often all created before anyone joins, so each counts as this many participants.
-const SESSION_WEIGHT: usize = 4;
 
 impl Node {
     pub async fn put_session(
@@ -75,7 +72,12 @@ impl Node {
         loop {
             let worker = worker_of(&self.directory(), &session)?;
             let (session, id, settings) = (session.clone(), id.clone(), settings.clone());
+            let room = self.capacity.admit_participant(self.loads());
             let pending = self.post(worker, move |worker| {
+                // A full node still takes an update.
+                room.or_else(|full| {
+                    worker.shard.participant(&session, &id).map(drop).or(Err(full))
+                })?;
                 if let Some(pair) = new_ports {
                     worker.adopt(pair).map_err(cannot_open_ports)?;
                 }
@@ -132,19 +134,13 @@ impl Node {
         pending.reply().await?
     }
 
-    /// The least loaded worker, if the node has room for another session.
     fn place(&self, directory: &Directory) -> Result<usize, Refusal> {
-        if directory.len() >= self.max_sessions {
-            let limit = self.max_sessions;
-            return Err(Refusal::unavailable(format_args!(
-                "the node is full: max-sessions is {limit}"
-            )));
-        }
-        let load = |&worker: &usize| {
-            self.workers[worker].mailbox.participants()
-                + SESSION_WEIGHT * directory.sessions_on(worker)
-        };
-        Ok((0..self.workers.len()).min_by_key(load).unwrap_or_default())
+        let sessions = (0..self.workers.len()).map(|worker| directory.sessions_on(worker));
+        self.capacity.place(&sessions.zip(self.loads()).collect::<Vec<_>>())
+    }
+
+    fn loads(&self) -> impl Iterator<Item = Load> {
+        self.workers.iter().map(|worker| worker.mailbox.load())
     }
 
     fn bind_ports(&self) -> Result<SocketPair, Refusal> {

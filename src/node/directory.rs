@@ -28,10 +28,6 @@ impl Directory {
         Self { sessions: BTreeMap::new(), per_worker: vec![0; workers], last_revision: 0 }
     }
 
-    pub fn len(&self) -> usize {
-        self.sessions.len()
-    }
-
     pub fn worker_of(&self, id: &str) -> Option<usize> {
         self.sessions.get(id).map(|placement| placement.worker)
     }

@@ -3,6 +3,7 @@
 mod calls;
 mod directory;
 mod events;
+mod placement;
 mod ports;
 mod start;
 
@@ -13,10 +14,11 @@ use tokio::sync::oneshot;
 
 pub use start::StartError;
 
-use crate::io::{BackendKind, Reports, Snapshot, Worker, WorkerThread};
+use crate::io::{Reports, Snapshot, Worker, WorkerThread};
 use crate::model::Refusal;
 use directory::Directory;
 use events::Broadcast;
+use placement::Capacity;
 use ports::PortPool;
 
 /// A worker answers within milliseconds, however loaded. One that has not by now is stuck.
@@ -24,10 +26,10 @@ const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Node {
     workers: Vec<WorkerThread>,
-    backend: BackendKind,
+    backend: &'static str,
     /// Only the admin side takes this lock.
     directory: Mutex<Directory>,
-    max_sessions: usize,
+    capacity: Capacity,
     ports: PortPool,
     reports: Arc<Reports>,
     broadcast: Broadcast,
@@ -46,7 +48,7 @@ impl<T> Pending<T> {
 }
 
 impl Node {
-    pub fn backend(&self) -> BackendKind {
+    pub fn backend(&self) -> &'static str {
         self.backend
     }
 

@@ -25,6 +25,8 @@ impl PortPool {
             ip: config.media_ip,
             receive_buffer: config.socket_receive_bytes,
             send_buffer: config.socket_send_bytes,
+            media_dscp: config.media_dscp,
+            floor_dscp: config.floor_dscp,
         };
         Self { free: Arc::new(free), settings }
     }

@@ -2,14 +2,15 @@
 
 use std::io;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use rustix::thread::{CpuSet, sched_getaffinity};
 
 use super::directory::Directory;
 use super::events::Broadcast;
-use super::{Node, PortPool};
+use super::{Capacity, Node, PortPool};
 use crate::config::{Config, ConfigError, Io};
-use crate::io::{BackendKind, Reports, SocketPair, WorkerSettings, WorkerThread};
+use crate::io::{BackendKind, Reports, SocketPair, WorkerSettings, WorkerThread, XdpSettings};
 use crate::model::millis;
 use crate::shard::{self, Rate};
 
@@ -38,13 +39,18 @@ impl Node {
         warn_of_small_buffers(&pairs[0], config);
 
         let reports = Arc::new(Reports::new().map_err(StartError::because("cannot start"))?);
-        let spawn = |backend| spawn_workers(config, backend, &reports).map(|all| (backend, all));
-        let with_mmsg =
-            || spawn(BackendKind::Mmsg).map_err(StartError::because("cannot start the workers"));
+        let spawn = |backend: &dyn Fn(usize) -> BackendKind| {
+            spawn_workers(config, backend, &reports).map(|workers| (backend(0).into(), workers))
+        };
+        let with_uring = || spawn(&|_| BackendKind::Uring);
+        let with_mmsg = || {
+            spawn(&|_| BackendKind::Mmsg).map_err(StartError::because("cannot start the workers"))
+        };
         let (backend, workers) = match config.io {
             Io::Mmsg => with_mmsg()?,
-            Io::Uring => spawn(BackendKind::Uring).map_err(StartError::because("cannot use io_uring"))?,
-            Io::Auto => spawn(BackendKind::Uring).or_else(|error| {
+            Io::Uring => with_uring().map_err(StartError::because("cannot use io_uring"))?,
+            Io::Xdp => spawn(&|worker| xdp(config, worker)).map_err(StartError::because("cannot use AF_XDP"))?,
+            Io::Auto => with_uring().or_else(|error| {
                 tracing::warn!("falling back to epoll and sendmmsg (mmsg), since io_uring cannot be used: {error}");
                 with_mmsg()
             })?,
@@ -54,7 +60,7 @@ impl Node {
             directory: Mutex::new(Directory::new(workers.len())),
             workers,
             backend,
-            max_sessions: config.max_sessions,
+            capacity: Capacity::new(config),
             ports,
             reports,
             broadcast: Broadcast::new(),
@@ -101,9 +107,20 @@ fn warn_of_small_buffers(pair: &SocketPair, config: &Config) {
     }
 }
 
+fn xdp(config: &Config, worker: usize) -> BackendKind {
+    BackendKind::Xdp(XdpSettings {
+        source: config.media_ip,
+        interface: config.xdp_interface.clone(),
+        queue: worker as u32,
+        zero_copy: config.xdp_zero_copy,
+        dscp: config.media_dscp,
+        send_buffer: config.socket_send_bytes,
+    })
+}
+
 fn spawn_workers(
     config: &Config,
-    backend: BackendKind,
+    backend: &dyn Fn(usize) -> BackendKind,
     reports: &Arc<Reports>,
 ) -> io::Result<Vec<WorkerThread>> {
     let usable = sched_getaffinity(None).ok().filter(|_| config.pin_workers);
@@ -121,8 +138,13 @@ fn spawn_workers(
             buffers: config.receive_buffers,
             seed: fastrand::u64(..),
         };
-        let max_datagram_bytes = config.max_datagram_bytes;
-        let settings = WorkerSettings { shard, backend, core: cores.next(), max_datagram_bytes };
+        let settings = WorkerSettings {
+            shard,
+            backend: backend(worker),
+            core: cores.next(),
+            max_datagram_bytes: config.max_datagram_bytes,
+            batch_window: Duration::from_micros(config.batch_window_us),
+        };
         WorkerThread::spawn(settings, Arc::clone(reports))
     };
     (0..config.workers()).map(spawn).collect()

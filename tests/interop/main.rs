@@ -8,4 +8,6 @@ mod nat;
 mod promtool;
 mod tools;
 mod tshark;
+mod veth;
 mod wall_clock;
+mod xdp;

@@ -3,6 +3,8 @@
 use std::io::Write;
 use std::process::{Command, Stdio};
 
+use rustix::process::geteuid;
+
 /// Runs a program to its end and returns its standard output. It must succeed.
 #[track_caller]
 pub fn run(program: &str, arguments: &[&str], input: &[u8]) -> Vec<u8> {
@@ -32,7 +34,9 @@ pub fn in_own_network(body: impl FnOnce()) {
     }
     let (program, thread) = (std::env::current_exe().unwrap(), std::thread::current());
     let again = [program.to_str().unwrap(), "--exact", thread.name().unwrap()];
-    let unshare = ["--map-root-user", "--net", "env", &format!("{INSIDE}=1")];
-    let report = run("unshare", &[&unshare[..], &again].concat(), b"");
+    // In a user namespace, even root is held to RLIMIT_MEMLOCK.
+    let become_root = if geteuid().is_root() { &[][..] } else { &["--map-root-user"] };
+    let unshare = ["--net", "env", &format!("{INSIDE}=1")];
+    let report = run("unshare", &[become_root, &unshare, &again].concat(), b"");
     assert!(String::from_utf8_lossy(&report).contains(" 1 passed;"), "the test did not run");
 }

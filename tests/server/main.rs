@@ -17,6 +17,7 @@ mod openapi;
 mod participating;
 mod ports;
 mod receive_buffers;
+mod reference;
 mod resources;
 mod settings;
 mod uring_hosts;

@@ -18,7 +18,7 @@ use rustix::process::{Resource, getrlimit};
 use socket2::Socket;
 
 use super::backend::{Backend, IoStats};
-use super::batch::{Batch, MAX_SENDS};
+use super::batch::{Batch, MAX_SENDS, Outgoing};
 use super::bell::Bell;
 use super::buffers::{Buffers, CONTROL_LEN, NAME_LEN, Received};
 use crate::shard::{BufferId, is_floor_port};
@@ -90,16 +90,36 @@ impl Uring {
         Ok(uring)
     }
 
+    /// [`Backend::exchange`], for some of a batch's sends.
+    pub fn exchange_some<'a>(
+        &mut self,
+        batch: &'a Batch,
+        sends: impl IntoIterator<Item = &'a Outgoing>,
+        timeout: Option<Duration>,
+        received: &mut Vec<Received>,
+        stats: &mut IoStats,
+    ) -> io::Result<()> {
+        self.prepare(batch, sends).map_err(io::Error::other)?;
+        // A socket that is not armed cannot wake us. If it lacks buffers, this batch frees some.
+        self.enter(if self.unarmed.is_empty() { timeout } else { Some(Duration::ZERO) })?;
+        self.reap(received, stats);
+        Ok(())
+    }
+
     /// Fills the submission queue, which has room for all of this.
-    fn prepare(&mut self, batch: &Batch) -> Result<(), squeue::PushError> {
+    fn prepare<'a>(
+        &mut self,
+        batch: &'a Batch,
+        sends: impl IntoIterator<Item = &'a Outgoing>,
+    ) -> Result<(), squeue::PushError> {
         let mut queue = self.ring.submission();
-        // SAFETY: every entry below points only into `batch` and `self`, and `exchange` keeps both
+        // SAFETY: every entry below points only into `batch` and `self`, and the caller keeps both
         // borrowed until the kernel has consumed it. By then a send is complete, and a receive has
         // copied `layout`.
         let mut push = |entry: squeue::Entry, token: Token| unsafe {
             queue.push(&entry.user_data(token.into()))
         };
-        for send in &batch.sends {
+        for send in sends {
             let payload = batch.payload(send, &self.buffers);
             let len = payload.len() as u32;
             let entry = opcode::Send::new(Fd(send.fd), payload.as_ptr(), len)
@@ -107,7 +127,7 @@ impl Uring {
                 .dest_addr_len(send.to.len())
                 .flags(libc::MSG_DONTWAIT);
             let entry = entry.build().flags(squeue::Flags::SKIP_SUCCESS);
-            push(entry, Token::Send { traffic: send.traffic, len })?;
+            push(entry, Token::Send { traffic: send.traffic(), len })?;
         }
         if !std::mem::replace(&mut self.bell_armed, true) {
             let poll = opcode::PollAdd::new(Fd(self.bell.as_raw_fd()), libc::POLLIN as u32);
@@ -245,11 +265,7 @@ impl Backend for Uring {
         received: &mut Vec<Received>,
         stats: &mut IoStats,
     ) -> io::Result<()> {
-        self.prepare(batch).map_err(io::Error::other)?;
-        // A socket that is not armed cannot wake us. If it lacks buffers, this batch frees some.
-        self.enter(if self.unarmed.is_empty() { timeout } else { Some(Duration::ZERO) })?;
-        self.reap(received, stats);
-        Ok(())
+        self.exchange_some(batch, &batch.sends, timeout, received, stats)
     }
 }
 
