@@ -54,7 +54,7 @@ fn a_bad_file_is_refused_with_the_cause() {
         ("[server]\nworkers = 2", "line 1: server is a table"),
         ("workers = 1\nworkers = 2", "line 2: "),
         ("max-sessions = 1\nmax_sessions = 2", "line 2: max_sessions is set twice"),
-        ("io = 'epoll'", "io must be auto, uring or mmsg"),
+        ("io = 'epoll'", "io must be auto, uring, mmsg or xdp"),
         ("media-ports = '20999-20000'", "media-ports must be a range"),
         ("media-ports = '20001-20004'\nworkers = 2", "each of the 2 workers needs one"),
         ("media-ip = '0.0.0.0'", "set advertise-ip"),
