@@ -1,6 +1,9 @@
 //! The command line: one file a subcommand.
 
+mod api;
 mod check_config;
+mod demo;
+mod handset;
 mod serve;
 mod settings;
 
@@ -23,6 +26,8 @@ struct Cli {
 enum Command {
     /// Run the relay
     Serve(serve::Arguments),
+    /// Play a short story with a server and three clients, and check every packet
+    Demo(demo::Arguments),
     /// Check a configuration file without starting anything
     CheckConfig(check_config::Arguments),
 }
@@ -31,6 +36,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(arguments) => serve::run(&arguments),
+        Command::Demo(arguments) => demo::run(&arguments),
         Command::CheckConfig(arguments) => check_config::run(&arguments),
     };
     match outcome {
