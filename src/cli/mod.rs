@@ -2,15 +2,19 @@
 
 mod api;
 mod check_config;
+mod client;
 mod demo;
 mod handset;
 mod serve;
 mod settings;
 
 use std::error::Error;
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use self::handset::escape;
 
 /// What a subcommand ends with. An error is shown to the user as one sentence.
 type Outcome = Result<(), Box<dyn Error>>;
@@ -28,6 +32,8 @@ enum Command {
     Serve(serve::Arguments),
     /// Play a short story with a server and three clients, and check every packet
     Demo(demo::Arguments),
+    /// Talk and listen in a session, from the keyboard or a script
+    Client(Box<client::Arguments>),
     /// Check a configuration file without starting anything
     CheckConfig(check_config::Arguments),
 }
@@ -37,13 +43,15 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(arguments) => serve::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
+        Command::Client(arguments) => client::run(&arguments).map_err(Into::into),
         Command::CheckConfig(arguments) => check_config::run(&arguments),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("talkburst: {error}");
-            ExitCode::FAILURE
+            // The text may quote a server or a file, and the terminal may be gone.
+            let _ = writeln!(std::io::stderr(), "talkburst: {}", escape(&error.to_string()));
+            error.downcast_ref::<client::Failure>().map_or(1, |failure| failure.code).into()
         }
     }
 }

@@ -5,6 +5,7 @@ mod support;
 
 mod addresses;
 mod bad_requests;
+mod client;
 mod demo;
 mod events;
 mod floor_control;

@@ -157,6 +157,11 @@ impl Handset {
         self.client().release(Instant::now());
     }
 
+    /// Sends what the last commands have produced, which otherwise waits for [`next`](Self::next).
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.driver.flush().or_else(|error| if is_outage(&error) { Ok(()) } else { Err(error) })
+    }
+
     /// Runs the client and the speech until something happens.
     pub fn next(&mut self, deadline: Option<Instant>) -> io::Result<Happening> {
         loop {

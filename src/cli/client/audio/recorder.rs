@@ -1,0 +1,193 @@
+//! Writes what is heard as WAV. A thread does the writing, so a slow reader never holds up floor
+//! control.
+
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::time::Duration;
+
+use audio_codec_algorithms::{decode_alaw, decode_ulaw};
+use crossbeam::channel::{Receiver, Sender, bounded};
+use hound::{SampleFormat, WavSpec, WavWriter};
+
+use super::{RATE, is_standard};
+use crate::cli::client::exit::Failure;
+use crate::cli::handset::Report;
+use crate::wire::rtp;
+
+const SPEC: WavSpec = WavSpec {
+    channels: 1,
+    sample_rate: RATE,
+    bits_per_sample: 16,
+    sample_format: SampleFormat::Int,
+};
+/// What the 32-bit sizes of WAV allow, with room for the header: 74 hours.
+const MAX_SAMPLES: usize = (u32::MAX as usize - 100) / 2;
+/// A minute of speech may wait for a slow reader.
+const QUEUED_PACKETS: usize = 3000;
+/// How long the writer gets to catch up at the end.
+const FINISH_TIME: Duration = Duration::from_secs(5);
+/// A greater jump in the sequence numbers is a new start, and not loss or delay.
+const MAX_GAP: i16 = 50;
+
+pub struct Recorder {
+    name: String,
+    is_stdout: bool,
+    packets: Sender<Vec<i16>>,
+    outcome: Receiver<hound::Result<()>>,
+    order: Order,
+    has_warned: bool,
+}
+
+enum Sink {
+    /// Its header is kept up to date, so that the file is valid even if the client is killed.
+    File(WavWriter<BufWriter<File>>),
+    /// Its header says that the length is unknown.
+    Stream(File),
+}
+
+impl Recorder {
+    /// Refuses to overwrite any of `inputs`.
+    pub fn create<'a>(
+        path: &Path,
+        mut inputs: impl Iterator<Item = &'a Path>,
+    ) -> Result<Self, Failure> {
+        let is_stdout = is_standard(path) || path == Path::new("/dev/stdout");
+        let name =
+            if is_stdout { "standard output".to_owned() } else { path.display().to_string() };
+        if is_stdout && io::stdout().is_terminal() {
+            return Err(Failure::input("standard output is a terminal; pipe it into a player"));
+        }
+        if !is_stdout && inputs.any(|input| is_same_file(input, path)) {
+            return Err(Failure::input(format!("--record would overwrite the input {name}")));
+        }
+        let sink = Sink::open(path, is_stdout)
+            .map_err(|error| Failure::input(format!("{name} cannot be written: {error}")))?;
+        let ((packets, queue), (done, outcome)) = (bounded(QUEUED_PACKETS), bounded(1));
+        let write = move || drop(done.send(sink.write_all(&queue)));
+        std::thread::Builder::new().name("recorder".to_owned()).spawn(write)?;
+        Ok(Self { name, is_stdout, packets, outcome, order: Order::default(), has_warned: false })
+    }
+
+    pub fn is_stdout(&self) -> bool {
+        self.is_stdout
+    }
+
+    /// Gives a warning for the first packet that is not G.711.
+    pub fn hear(&mut self, header: &rtp::Header, payload: &[u8]) -> io::Result<Option<Report>> {
+        let Some(lost) = self.order.admit(header) else { return Ok(None) };
+        let decode = match header.payload_type {
+            0 => decode_ulaw,
+            8 => decode_alaw,
+            other => {
+                let warning = format!("payload type {other} is not G.711, so it is not recorded");
+                let is_first = !std::mem::replace(&mut self.has_warned, true);
+                return Ok(is_first.then(|| Report::warning(&warning)));
+            }
+        };
+        let mut samples = vec![0; lost * payload.len()];
+        samples.extend(payload.iter().copied().map(decode));
+        match self.packets.try_send(samples) {
+            Ok(()) => Ok(None),
+            Err(_) => Err(failure(&self.name, self.outcome.try_recv().ok().and_then(Result::err))),
+        }
+    }
+
+    pub fn finish(self) -> io::Result<()> {
+        drop(self.packets);
+        match self.outcome.recv_timeout(FINISH_TIME) {
+            Ok(Ok(())) => Ok(()),
+            other => Err(failure(&self.name, other.ok().and_then(Result::err))),
+        }
+    }
+}
+
+fn failure(name: &str, cause: Option<hound::Error>) -> io::Error {
+    let cause = cause.map_or("it takes no more audio".to_owned(), |cause| cause.to_string());
+    io::Error::other(format!("cannot record to {name}: {cause}"))
+}
+
+fn is_same_file(input: &Path, output: &Path) -> bool {
+    let input = if is_standard(input) { Path::new("/dev/stdin") } else { input };
+    let identity = |path: &Path| path.metadata().ok().map(|found| (found.dev(), found.ino()));
+    output.is_file() && identity(input) == identity(output)
+}
+
+impl Sink {
+    fn open(path: &Path, is_stdout: bool) -> hound::Result<Self> {
+        let mut file = match is_stdout {
+            true => File::from(io::stdout().as_fd().try_clone_to_owned()?),
+            false => File::create(path)?,
+        };
+        if file.metadata()?.is_file() {
+            let mut writer = WavWriter::new(BufWriter::new(file), SPEC)?;
+            writer.flush()?;
+            return Ok(Self::File(writer));
+        }
+        file.write_all(&SPEC.into_header_for_infinite_file())?;
+        Ok(Self::Stream(file))
+    }
+
+    fn write_all(mut self, packets: &Receiver<Vec<i16>>) -> hound::Result<()> {
+        for samples in packets {
+            match &mut self {
+                Self::File(writer) if writer.len() as usize + samples.len() > MAX_SAMPLES => {
+                    return Err(io::Error::other("WAV holds no more than 4 GiB").into());
+                }
+                Self::File(writer) => {
+                    samples.into_iter().try_for_each(|sample| writer.write_sample(sample))?;
+                    writer.flush()?;
+                }
+                Self::Stream(stream) => {
+                    stream.write_all(&Vec::from_iter(
+                        samples.into_iter().flat_map(i16::to_le_bytes),
+                    ))?;
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Follows the talker's sequence numbers.
+#[derive(Default)]
+struct Order {
+    /// The SSRC and sequence number of the last packet that was admitted.
+    last: Option<(u32, u16)>,
+}
+
+impl Order {
+    /// How many packets are missing before this one, or `None` if it is late or a copy.
+    fn admit(&mut self, header: &rtp::Header) -> Option<usize> {
+        let previous = self.last.filter(|&(ssrc, _)| ssrc == header.ssrc);
+        let step = previous.map_or(1, |(_, last)| header.sequence.wrapping_sub(last) as i16);
+        // A sender may number each burst afresh, and the marker says that one begins.
+        if step == 0 || (-MAX_GAP..0).contains(&step) && !header.marker {
+            return None;
+        }
+        self.last = Some((header.ssrc, header.sequence));
+        Some(if (1..=MAX_GAP).contains(&step) && !header.marker { step as usize - 1 } else { 0 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn loss_leaves_a_gap_and_late_packets_are_left_out() {
+        let mut order = Order::default();
+        let mut admit = |ssrc, sequence, marker| {
+            order.admit(&rtp::Header { marker, payload_type: 0, sequence, timestamp: 0, ssrc })
+        };
+        assert_eq!(admit(1, 65_534, true), Some(0));
+        assert_eq!(admit(1, 65_534, true), None);
+        assert_eq!(admit(1, 1, false), Some(2));
+        assert_eq!(admit(1, 0, false), None);
+        assert_eq!(admit(1, 9000, false), Some(0));
+        assert_eq!(admit(1, 8990, true), Some(0));
+        assert_eq!(admit(2, 8980, false), Some(0));
+    }
+}

@@ -1,0 +1,145 @@
+//! From the flags to a handset that is in a session.
+
+use std::error::Error;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket};
+
+use serde_json::{Map, Value, json};
+use ureq::http::StatusCode;
+
+use super::arguments::{Addresses, Arguments, Joining};
+use super::text_file;
+use crate::cli::api::{Api, session_path};
+use crate::cli::handset::{self, Handset, Kind, Link, Membership, Report};
+use crate::client::udp::Sockets;
+
+pub struct Connection {
+    pub handset: Handset,
+    /// Absent when someone else does the signalling.
+    pub membership: Option<Membership>,
+    pub joined: Report,
+}
+
+pub fn connect(arguments: &Arguments) -> Result<Connection, Box<dyn Error>> {
+    match (arguments.direct, &arguments.joining.session) {
+        (Some(server), _) => directly(arguments, server),
+        (None, Some(session)) => through_api(arguments, session),
+        (None, None) => Err("give --session or --direct".into()),
+    }
+}
+
+fn directly(arguments: &Arguments, server: Addresses) -> Result<Connection, Box<dyn Error>> {
+    let link = Link {
+        rtp: server.rtp,
+        floor: server.floor.unwrap_or(server.rtp),
+        ssrc: arguments.ssrc.unwrap_or_else(handset::random_ssrc),
+        t1: None,
+        queuing: arguments.queuing,
+        timestamps: arguments.timestamps,
+        implicit_request: arguments.implicit_request,
+    };
+    let handset = Handset::new(bind(arguments.bind, || route_to(server.rtp))?, &link)?;
+    let joined = joined(&handset, &format!("using the server at {}", server.rtp), None);
+    Ok(Connection { handset, membership: None, joined })
+}
+
+fn through_api(arguments: &Arguments, session: &str) -> Result<Connection, Box<dyn Error>> {
+    let joining = &arguments.joining;
+    let api = Api::new(joining.server.clone(), token(joining)?);
+    let sockets = bind(arguments.bind, || route_to_api(&api))?;
+    ensure_session(&api, session, joining)?;
+    let id = joining.id.clone().unwrap_or_else(|| format!("client-{:08x}", fastrand::u32(..)));
+    let settings = participant(arguments, &id);
+    let (handset, membership) = handset::join(&api, session, &id, settings, sockets)?;
+    let joined = joined(&handset, &format!("joined {session} as {id}"), Some((session, &id)));
+    Ok(Connection { handset, membership: Some(membership), joined })
+}
+
+fn joined(handset: &Handset, what: &str, place: Option<(&str, &str)>) -> Report {
+    let ((rtp, floor), ssrc, (session, id)) = (handset.address(), handset.ssrc(), place.unzip());
+    let fields =
+        json!({"session": session, "participant": id, "ssrc": ssrc, "rtp": rtp, "floor": floor});
+    Report::new(Kind::Joined, format!("{what}, from {rtp} with SSRC {ssrc}"), fields)
+}
+
+fn token(joining: &Joining) -> Result<Option<String>, String> {
+    let token = match &joining.token_file {
+        Some(path) => text_file::read(path)?,
+        None => std::env::var("TALKBURST_ADMIN_TOKEN").unwrap_or_default(),
+    };
+    let token = token.trim();
+    if !token.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err("the token must be one word of printable ASCII".to_owned());
+    }
+    Ok((!token.is_empty()).then(|| token.to_owned()))
+}
+
+/// A session that exists keeps its settings, which a plain PUT would replace.
+fn ensure_session(api: &Api, session: &str, joining: &Joining) -> Result<(), Box<dyn Error>> {
+    let path = session_path(session);
+    match api.get(&path) {
+        Err(error) if error.has_status(StatusCode::NOT_FOUND) => {
+            let missing = || format!("{error}; --create makes the session");
+            api.put(&path, &joining.create.clone().ok_or_else(missing)?.into())?;
+            Ok(())
+        }
+        Err(error) if error.has_status(StatusCode::UNAUTHORIZED) => {
+            Err(format!("{error}; it comes from --token-file or TALKBURST_ADMIN_TOKEN").into())
+        }
+        other => Ok(other.map(drop)?),
+    }
+}
+
+fn participant(arguments: &Arguments, id: &str) -> Map<String, Value> {
+    let joining = &arguments.joining;
+    let uri = joining.uri.clone().unwrap_or_else(|| format!("sip:{id}@localhost"));
+    let fields = [
+        ("uri", json!(uri)),
+        ("name", json!(joining.name)),
+        ("ssrc", json!(arguments.ssrc)),
+        ("max_priority", json!(joining.max_priority)),
+        ("queuing", json!(arguments.queuing)),
+        ("timestamps", json!(arguments.timestamps)),
+        ("privacy", json!(joining.privacy)),
+        ("implicit_request", json!(arguments.implicit_request)),
+        ("request_for_others", json!(joining.request_for_others)),
+    ];
+    let given = fields.into_iter().filter(|(_, value)| !value.is_null());
+    let extra = joining.extra.clone().unwrap_or_default();
+    given.map(|(name, value)| (name.to_owned(), value)).chain(extra).collect()
+}
+
+/// The server knows a participant by its address, so a wildcard becomes the IP that `route` gives.
+fn bind(
+    wanted: Option<Addresses>,
+    route: impl Fn() -> Result<IpAddr, String>,
+) -> Result<Sockets, String> {
+    let definite = |address: SocketAddr| match address.ip().is_unspecified() {
+        true => route().map(|ip| SocketAddr::new(ip, address.port())),
+        false => Ok(address),
+    };
+    let rtp = definite(wanted.map_or((Ipv4Addr::UNSPECIFIED, 0).into(), |wanted| wanted.rtp))?;
+    match wanted.and_then(|wanted| wanted.floor).map(definite).transpose()? {
+        Some(floor) => Sockets::bind(rtp, floor)
+            .map_err(|error| format!("cannot bind {rtp} and {floor}: {error}")),
+        None => Sockets::bind_shared(rtp).map_err(|error| format!("cannot bind {rtp}: {error}")),
+    }
+}
+
+fn route_to_api(api: &Api) -> Result<IpAddr, String> {
+    let (host, port) = api.authority().ok_or("--server names no host")?;
+    let found = (host.as_str(), port).to_socket_addrs();
+    let found = found.map_err(|error| format!("cannot find {host}: {error}"))?;
+    // A name such as localhost has both kinds of address, and media is on IPv4 by default.
+    route_to(found.min_by_key(SocketAddr::is_ipv6).ok_or(format!("{host} has no address"))?)
+}
+
+/// Connecting a UDP socket sends nothing, but makes the kernel choose the source address.
+fn route_to(server: SocketAddr) -> Result<IpAddr, String> {
+    let any: IpAddr =
+        if server.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
+    let source = UdpSocket::bind((any, 0)).and_then(|probe| {
+        probe.connect(server)?;
+        Ok(probe.local_addr()?.ip())
+    });
+    source.map_err(|error| format!("there is no route to {}: {error}", server.ip()))
+}

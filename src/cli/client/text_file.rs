@@ -1,0 +1,29 @@
+//! Reads a script or a token, however an editor saved it.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+const MAX_BYTES: u64 = 16 << 20;
+
+/// Takes UTF-8, or UTF-16 behind a byte-order mark. Every line of the result ends in a line feed.
+pub fn read(path: &Path) -> Result<String, String> {
+    let name = path.display();
+    let mut bytes = Vec::new();
+    let length = File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
+    if length.map_err(|error| format!("{name} cannot be read: {error}"))? as u64 == MAX_BYTES {
+        return Err(format!("{name} is too long"));
+    }
+    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
+        String::from_utf16(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit))).ok()
+    };
+    let text = match &bytes[..] {
+        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
+        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => String::from_utf8(rest.to_vec()).ok(),
+    };
+    match text.filter(|text| !text.contains('\0')) {
+        Some(text) => Ok(text.replace("\r\n", "\n").replace('\r', "\n")),
+        None => Err(format!("{name} is not UTF-8 text; save it as UTF-8")),
+    }
+}
