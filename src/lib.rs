@@ -19,6 +19,8 @@ mod model;
 mod node;
 mod server;
 mod shard;
+#[cfg(test)]
+mod sim;
 mod time;
 
 pub use config::{Config, ConfigError};

@@ -1,0 +1,103 @@
+//! A production shard with the buffers and batches of a worker round it, and the checks on both.
+
+use std::net::Ipv4Addr;
+
+use super::address::{Address, Host, NODE_PAIR};
+use super::agenda::Alarm;
+use super::network::Packet;
+use super::scenario::EPOCH;
+use crate::media::Leg;
+use crate::model::millis;
+use crate::shard::{BufferId, Incoming, Lease, Rate, Settings, Shard, Transmit};
+use crate::time::Moment;
+
+const BUFFERS: usize = 256;
+
+pub struct Node {
+    pub shard: Shard,
+    pub alarm: Alarm,
+    sockets: Sockets,
+    received: u64,
+}
+
+struct Sockets {
+    host: Host,
+    room: usize,
+    sent: Vec<Packet>,
+    held: Vec<Option<Vec<u8>>>,
+    /// The last one freed is used first, so a send from a released buffer shows as a wrong packet.
+    free: Vec<BufferId>,
+}
+
+impl Node {
+    pub fn new(host: Host, seed: u64) -> Self {
+        // The limits are out of reach, so that the oracle can insist on every packet.
+        let mut shard = Shard::new(Settings {
+            worker: 0,
+            advertised_ip: Ipv4Addr::LOCALHOST.into(),
+            max_participants: 100,
+            media_rate: Rate::new(10_000, 10_000),
+            floor_rate: Rate::new(10_000, 10_000),
+            max_media_delay: millis(60_000),
+            early_media_bytes: 1024,
+            buffers: BUFFERS,
+            seed,
+        });
+        shard.add_ports(NODE_PAIR);
+        shard.set_epoch(EPOCH);
+        let free = (0..).take(BUFFERS).map(BufferId).collect();
+        let sockets = Sockets { host, room: 0, sent: Vec::new(), held: vec![None; BUFFERS], free };
+        Self { shard, alarm: Alarm::default(), sockets, received: 0 }
+    }
+
+    pub fn receive(&mut self, now: Moment, packet: &Packet) {
+        let buffer = self.sockets.free.pop().expect("a receive buffer is free");
+        let (port, from, bytes) = (packet.to.port, packet.from.socket(), &packet.bytes[..]);
+        match self.shard.receive(now, Incoming { port, from, bytes, buffer, arrived_at: now }) {
+            Lease::Done => self.sockets.free.push(buffer),
+            Lease::Held => self.sockets.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
+        }
+        self.received += 1;
+    }
+
+    pub fn send_batch(&mut self, now: Moment, room: usize) -> Vec<Packet> {
+        self.sockets.room = room;
+        self.shard.transmit(now, &mut self.sockets);
+        std::mem::take(&mut self.sockets.sent)
+    }
+
+    /// Each datagram is counted once or still waits: in a buffer, or as one of `most_copied`.
+    pub fn check_accounts(&self, most_copied: usize) {
+        let (stats, held) = (self.shard.stats(), BUFFERS - self.sockets.free.len());
+        assert!(held == 0 || self.shard.has_output(), "{held} buffers are held for nothing");
+        assert_eq!(stats.packets_received, self.received, "datagrams received");
+        let ends = stats.consumed.values().chain(stats.dropped.values());
+        let known = stats.forwarded + ends.sum::<u64>() + held as u64;
+        let possible = known..=known + most_copied as u64;
+        assert!(possible.contains(&self.received), "{known} of {} accounted for", self.received);
+        assert_eq!(stats.messages_lost, 0, "floor messages were lost in the node");
+    }
+}
+
+impl Transmit for Sockets {
+    fn room(&self) -> usize {
+        self.room
+    }
+
+    fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize) {
+        let held = self.held[usize::from(buffer.0)].clone().expect("the buffer is held");
+        self.send(leg, &held[..len]);
+    }
+
+    fn send(&mut self, leg: Leg, bytes: &[u8]) {
+        self.room = self.room.checked_sub(1).expect("the batch has room");
+        let to = Address::of(leg.remote);
+        let from = Address { host: self.host, person: to.person, port: leg.port };
+        self.sent.push(Packet { from, to, bytes: bytes.to_vec() });
+    }
+
+    fn release(&mut self, buffer: BufferId) {
+        self.held[usize::from(buffer.0)].take().expect("a buffer is released once");
+        self.free.push(buffer);
+    }
+}
