@@ -180,7 +180,9 @@ impl Floor {
     /// A repeat keeps its place; another priority makes it a new request (User Plane 6.4.4.2.2).
     fn request_again(&mut self, turn: &mut Turn, index: usize, bid: Bid) {
         let entry = self.queue.entries()[index];
-        if entry.requested_priority != bid.ask.priority && entry.stage != Stage::Forced {
+        if !entry.is_approved() && !self.needs_approval(bid.sender) {
+            self.adopt_request(turn, index, bid.ask.priority);
+        } else if entry.requested_priority != bid.ask.priority && entry.stage != Stage::Forced {
             self.queue.remove(index);
             self.close_ticket(turn, entry.ticket, Closure::Cancelled);
             self.enqueue(turn, bid);
@@ -189,6 +191,21 @@ impl Floor {
             }
             self.deny_those_who_cannot_wait(turn);
         } else if entry.stage != Stage::Unconfirmed && self.member(entry.seat).rights.queuing {
+            self.tell_place(turn, index);
+        }
+    }
+
+    /// Another user asked for the moderator, whose own request now stands for the approval.
+    fn adopt_request(&mut self, turn: &mut Turn, index: usize, priority: u8) {
+        let entry = self.queue.entry_mut(index);
+        entry.requested_priority = priority;
+        let (seat, keeps_place) =
+            (entry.seat, entry.stage == Stage::Confirmed && entry.priority == priority);
+        let approval = Verdict::Approve { limit_ms: None }.into();
+        self.decide_for(turn, seat, Decision { priority: Some(priority), ..approval });
+        // An approval tells only of a new place, but a request needs an answer.
+        let unanswered = keeps_place && self.member(seat).rights.queuing;
+        if let Some(index) = self.queue.index_of(seat).filter(|_| unanswered) {
             self.tell_place(turn, index);
         }
     }

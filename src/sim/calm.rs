@@ -62,9 +62,13 @@ impl World {
 
     /// Only a request that waits for a moderator may outlast the settling.
     fn reject_the_undecided(&mut self, floor: usize) {
+        let is_alone = self.listeners(floor).next().is_none();
+        // With T4 off, early speech waits for its first listener for ever.
+        if is_alone && self.oracle.most_buffered() > 0 && self.oracle.timers().t4_ms == 0 {
+            self.call_floor(floor, &FloorCall::Revoke);
+        }
         let document = self.floor_document(floor);
         assert_eq!(document.state, FloorState::Idle, "the floor does not free");
-        let is_alone = self.listeners(floor).next().is_none();
         for entry in document.queue.into_iter().chain(document.unconfirmed.unwrap_or_default()) {
             assert!(entry.approved == Some(false) || is_alone, "{entry:?} is never served");
             let call = match entry.approved {

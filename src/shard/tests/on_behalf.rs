@@ -174,3 +174,33 @@ fn from_the_moderator_it_is_an_approval() {
     ask_for(&mut rig, "b", 1);
     rig.expect("b: Granted; d: Closed 1 granted; a c d: Taken b");
 }
+
+/// `d` has asked for the moderator `c`, which then asks for itself.
+#[test]
+fn the_moderators_own_request_approves_one_that_was_made_for_it() {
+    let granted = "c: Granted; c: Closed 1 granted; a b d: Taken c";
+    for (taken, confirmed, priority, expected) in [
+        (false, false, 1, granted),
+        (false, false, 2, granted),
+        (false, true, 1, granted),
+        (false, true, 2, granted),
+        (true, false, 1, "c: Queued #1 p1"),
+        (true, false, 2, "c: Queued #1 p2"),
+        (true, true, 1, "c: Queued #1 p1"),
+        (true, true, 2, "c: Queued #1 p2"),
+    ] {
+        let mut rig = dispatched(json!({}), queuing(2));
+        if taken {
+            rig = rig.taken();
+        }
+        rig.configure(json!({"moderator": "c"}));
+        ask_for(&mut rig, "c", 1);
+        if confirmed {
+            rig.send("c", confirm(1));
+        }
+        rig.forget();
+        rig.send("c", request(priority));
+        rig.expect(expected);
+        assert!(rig.floor().queue.iter().all(|entry| entry.approved == Some(true)));
+    }
+}

@@ -4,7 +4,8 @@ use super::queue::{QueueModel, Section};
 use super::roll::Roll;
 use super::{Ask, Stimulus};
 use crate::model::{
-    self, BurstEnd, EventKind, FloorState, Indication, RevokeCause, TimeoutAction, millis,
+    self, BurstEnd, DenyCause, EventKind, FloorState, Indication, RevokeCause, TimeoutAction,
+    millis,
 };
 use crate::sim::address::{Person, person_of};
 use crate::sim::coverage::{Coverage, Rare};
@@ -114,7 +115,16 @@ impl FloorModel {
             EventKind::Dequeued { .. } => {
                 self.queue.remove(person).expect("only a request that waits is dequeued");
             }
+            EventKind::Denied { cause: DenyCause::UnknownTarget } => self.target_unknown(step),
             _ => {}
+        }
+    }
+
+    /// The node may have yet to learn an SSRC, but it knows one that was signalled.
+    fn target_unknown(&self, step: &mut Step) {
+        if let Stimulus::Request(ask) = std::mem::replace(step.stimulus, Stimulus::Other) {
+            let signalled = step.roll.people[ask.target].as_ref().and_then(|target| target.ssrc);
+            assert!(self.index > 0 || signalled.is_none(), "unit-{} was not found", ask.target);
         }
     }
 
@@ -127,11 +137,13 @@ impl FloorModel {
         self.ask_for(step, person).inspect(|_| *step.stimulus = Stimulus::Other)
     }
 
-    /// A moderator who asks for someone who waits already approves that request.
-    fn is_moderators_referral(&self, step: &Step, person: Person) -> bool {
-        let by_moderator =
-            |ask: Ask| ask.sender != person && step.roll.moderates(self.index, ask.sender);
-        self.queue.get(person).is_some() && self.ask_for(step, person).is_some_and(by_moderator)
+    /// A moderator who asks for someone who waits already approves that request. For itself that is
+    /// so only if another user made the request.
+    fn moderator_seconds(&self, step: &Step, person: Person) -> bool {
+        self.queue.get(person).zip(self.ask_for(step, person)).is_some_and(|(request, ask)| {
+            step.roll.moderates(self.index, ask.sender)
+                && (ask.sender != person || !request.approved)
+        })
     }
 
     fn granted(&mut self, step: &mut Step, talker: Person, priority: u8) {
@@ -203,7 +215,7 @@ impl FloorModel {
     }
 
     fn queued(&mut self, step: &mut Step, person: Person, priority: u8) {
-        if !self.is_moderators_referral(step, person)
+        if !self.moderator_seconds(step, person)
             && let Some(ask) = self.take_ask(step, person)
         {
             assert!(!step.roll.needs_approval(self.index, ask.sender), "queued unmoderated");
@@ -235,10 +247,14 @@ impl FloorModel {
             }
             Stimulus::Time => step.roll.session.moderation.on_timeout == TimeoutAction::Approve,
             Stimulus::Settings => !step.roll.needs_approval(self.index, person),
-            _ => self.is_moderators_referral(step, person),
+            _ => self.moderator_seconds(step, person),
         };
         assert!(justified, "unit-{person} was approved by {:?}", step.stimulus);
-        self.queue.change(person, |it| (it.section, it.approved) = (Section::Queued, true));
+        let own = self.ask_for(step, person).filter(|ask| ask.sender == person);
+        self.queue.change(person, |request| {
+            (request.section, request.approved) = (Section::Queued, true);
+            request.asked_priority = own.map_or(request.asked_priority, |ask| ask.priority);
+        });
     }
 
     /// What must hold once a step is over.
@@ -248,6 +264,12 @@ impl FloorModel {
             assert!(roll.people[person].is_some(), "unit-{person} has left, but {self:?}");
             let released = Stimulus::LettingGo { floor: self.index, person };
             assert_ne!(stimulus, released, "a Release had no effect");
+        }
+        if let Stimulus::Request(Ask { floor, sender, target, .. }) = stimulus
+            && floor == self.index
+            && !roll.needs_approval(floor, sender)
+        {
+            assert!(self.queue.get(target).is_none_or(|it| it.approved), "it needs no approval");
         }
         let Some(burst) = &self.burst else {
             let may_wait = self.early_talker.is_some() || roll.members(self.index).count() < 2;

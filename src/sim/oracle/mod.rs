@@ -13,6 +13,7 @@ pub use relay::RelayCheck;
 use super::address::{FLOORS, Person, person_of, person_with_ssrc};
 use super::coverage::{Coverage, Rare};
 use super::network::Packet;
+use super::scenario::EPOCH;
 use crate::model::{self, Event, EventKind, Indication, millis};
 use crate::shard::{FloorCall, Stats};
 use crate::time::Moment;
@@ -21,8 +22,6 @@ use floor::{FloorModel, Step};
 use media::MediaCheck;
 use messages::MessageCheck;
 use roll::Roll;
-
-use super::scenario::EPOCH;
 
 /// The input of one step, as far as it can justify what follows.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -220,6 +219,10 @@ impl Oracle {
 
     pub fn is_present(&self, person: Person) -> bool {
         self.roll.people[person].is_some()
+    }
+
+    pub fn timers(&self) -> model::Timers {
+        self.roll.session.timers
     }
 
     pub fn talker(&self, floor: usize) -> Option<Person> {
