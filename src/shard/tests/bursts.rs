@@ -214,3 +214,11 @@ fn grants_are_timed_from_the_request_or_from_the_queue() {
     assert_eq!((grant_latency.count, grant_latency.sum.as_millis()), (1, 2));
     assert_eq!((queue_wait.count, queue_wait.sum.as_millis()), (1, 700));
 }
+
+/// User Plane 6.4.3.4.4.
+#[test]
+fn the_head_of_the_queue_is_granted_when_t1_ends_the_wait_for_a_last_packet() {
+    let mut rig = Rig::group(json!({}), "a b c", queuing(1)).asked_by("a b c");
+    rig.send("a", release_after(7));
+    rig.expect_after(4000, "b: Granted; a c: Taken b");
+}

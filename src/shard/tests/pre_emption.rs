@@ -116,3 +116,15 @@ fn pre_emption_during_a_pending_release_still_waits_for_the_last_packet() {
     rig.talk("a", 9);
     rig.expect("b: Granted, RTP 9; c: RTP 9; a c: Taken b");
 }
+
+/// User Plane 6.4.3.5.4.
+#[test]
+fn the_last_packet_after_a_revoke_passes_the_floor_on_and_stops_t3() {
+    let mut rig = pre_empted(json!({"timers": {"t20_ms": 0}}), queuing(3));
+    rig.send("a", release_after(7));
+    assert_eq!(rig.floor().talker.as_deref(), Some("a"));
+    rig.talk("a", 7);
+    assert_eq!(rig.floor().talker.as_deref(), Some("b"));
+    rig.forget();
+    rig.expect_silence(3500);
+}

@@ -167,3 +167,17 @@ fn a_participant_without_floor_control_hears_speech_and_is_never_revoked_or_remo
     rig.expect_drops(&[(DropReason::NotPermitted, 2)]);
     assert!(rig.has("recorder"));
 }
+
+/// User Plane 6.4.4.6.3.
+#[test]
+fn an_offenders_release_is_answered_on_a_free_and_on_a_taken_floor() {
+    for (mut rig, answer) in
+        [(Rig::trio(json!({})), "b: Idle"), (Rig::trio(json!({})).taken(), "b: Taken a")]
+    {
+        rig.talk("b", 1);
+        rig.expect("b: Revoke 3");
+        rig.send("b", RELEASE);
+        rig.expect(answer);
+        rig.expect_silence(2000);
+    }
+}
