@@ -21,6 +21,7 @@ mod server;
 mod shard;
 #[cfg(test)]
 mod sim;
+mod text_file;
 mod time;
 
 pub use config::{Config, ConfigError};

@@ -202,9 +202,11 @@ impl Config {
                 "set admin-token or admin-token-file, but not both".to_owned(),
             ));
         }
-        let token = file::read_text(path).and_then(|text| Secret::parse(text.trim()));
-        let name = path.display();
-        token.map(Some).map_err(|cause| ConfigError(format!("admin-token-file {name} {cause}")))
+        let parse = |text: String| {
+            Secret::parse(text.trim()).map_err(|cause| format!("{} {cause}", path.display()))
+        };
+        let token = crate::text_file::read(path).and_then(parse);
+        token.map(Some).map_err(|cause| ConfigError(format!("admin-token-file {cause}")))
     }
 
     pub(crate) fn workers(&self) -> usize {

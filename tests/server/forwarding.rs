@@ -6,6 +6,7 @@ use talkburst::wire::poc::{Message, Revoke, RevokeReason, subtype};
 use crate::support::{Handset, Relay, patient_session};
 
 crate::on_each_backend!(
+    a_batching_window_loses_and_reorders_nothing,
     only_the_talker_is_heard,
     every_shape_of_header_arrives_byte_for_byte,
     a_group_larger_than_a_batch_hears_every_packet,
@@ -126,4 +127,18 @@ fn a_listener_whose_port_is_closed_costs_the_others_nothing(io: &str) {
 
     let metrics = relay.metrics();
     assert_eq!(metrics.sum("send_errors_total") + metrics.sum("receive_errors_total"), 0.0);
+}
+
+fn a_batching_window_loses_and_reorders_nothing(io: &str) {
+    let relay = Relay::with_flags(io, &["--batch-window-us", "2000"]);
+    let [talker, listener] = relay.group("crew");
+    talker.take_floor();
+
+    // One at a time, so that some come during a rest and some after it.
+    (0..50).for_each(|sequence| assert_eq!(talker.talk(sequence), listener.hear()));
+    let burst: Vec<_> = (50..350).map(|sequence| talker.talk(sequence)).collect();
+    talker.release(Some(349));
+
+    burst.iter().for_each(|packet| assert_eq!(&listener.hear(), packet));
+    talker.wait_for(subtype::IDLE);
 }

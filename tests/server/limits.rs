@@ -57,6 +57,38 @@ fn a_full_node_takes_updates_but_no_new_session() {
 }
 
 #[test]
+fn a_node_full_of_participants_takes_updates_but_nobody_new() {
+    let relay = Relay::with_flags("auto", &["--max-node-participants", "3"]);
+    let ([mut first, _second], [_third]) = (relay.group("a"), relay.group("b"));
+    let fourth = Handset::bind(relay.ip);
+    let join = || relay.put("/v1/sessions/b/participants/p1", fourth.document("p1", json!({})));
+
+    assert!(join().problem(503, "").contains("max-node-participants is 3"));
+    relay.put("/v1/sessions/c", json!({})).expect(503);
+    first.join(&relay, "a", "p0", json!({"name": "First"}));
+
+    relay.delete("/v1/sessions/a").expect(204);
+    join().expect(201);
+}
+
+#[test]
+fn a_worker_at_its_packet_rate_takes_joins_but_no_new_session() {
+    let relay = Relay::with_flags("auto", &["--workers", "1", "--max-worker-packet-rate", "1"]);
+    let [talker, listener] = relay.group("crew");
+    talker.take_floor();
+    let create = || relay.put("/v1/sessions/new", json!({}));
+
+    wait_until("the rate has been measured", || {
+        assert_eq!(talker.talk(1), listener.hear());
+        relay.delete("/v1/sessions/new");
+        create().text.contains("max-worker-packet-rate")
+    });
+    relay.join("crew", "late", json!({}));
+    relay.delete("/v1/sessions/crew").expect(204);
+    wait_until("the rate has lapsed", || create().status == 201);
+}
+
+#[test]
 fn a_full_session_takes_updates_but_no_new_participant() {
     let relay = Relay::with_flags("auto", &["--max-participants", "2"]);
     let [mut first, _second] = relay.group("crew");

@@ -129,6 +129,16 @@ fn churn(api: &Api, handset: &Handset, session: &str, users: usize) {
 
 #[test]
 fn the_series_are_the_same_after_churn() {
+    series_stay_the_same(5000);
+}
+
+#[test]
+#[ignore = "takes most of a minute, so only .ci/run runs it"]
+fn the_series_are_the_same_after_100_000_joins_and_leaves() {
+    series_stay_the_same(100_000);
+}
+
+fn series_stay_the_same(joins: usize) {
     let relay = Relay::start("auto");
     let series = || relay.metrics().0.into_keys().collect::<Vec<_>>();
     let before = series();
@@ -136,7 +146,7 @@ fn the_series_are_the_same_after_churn() {
     std::thread::scope(|scope| {
         for session in 0..10 {
             let (api, handset) = (&relay.api, Handset::bind(relay.ip));
-            scope.spawn(move || churn(api, &handset, &format!("s{session}"), 500));
+            scope.spawn(move || churn(api, &handset, &format!("s{session}"), joins / 10));
         }
     });
 

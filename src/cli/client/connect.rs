@@ -7,10 +7,10 @@ use serde_json::{Map, Value, json};
 use ureq::http::StatusCode;
 
 use super::arguments::{Addresses, Arguments, Joining};
-use super::text_file;
 use crate::cli::api::{Api, session_path};
 use crate::cli::handset::{self, Handset, Kind, Link, Membership, Report};
 use crate::client::udp::Sockets;
+use crate::text_file;
 
 pub struct Connection {
     pub handset: Handset,

@@ -10,7 +10,6 @@ mod output;
 mod script;
 mod signals;
 mod station;
-mod text_file;
 
 pub use arguments::Arguments;
 pub use exit::Failure;

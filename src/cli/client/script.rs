@@ -7,9 +7,9 @@ use super::audio::Library;
 use super::command::Command;
 use super::exit::Failure;
 use super::station::Station;
-use super::text_file;
 use crate::cli::handset::{Kind, Report};
 use crate::client::State;
+use crate::text_file;
 
 pub struct Script(Vec<Step>);
 

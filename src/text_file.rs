@@ -1,4 +1,4 @@
-//! Reads a script or a token, however an editor saved it.
+//! Reads a file that a person wrote, however an editor saved it.
 
 use std::fs::File;
 use std::io::Read;
@@ -7,6 +7,7 @@ use std::path::Path;
 const MAX_BYTES: u64 = 16 << 20;
 
 /// Takes UTF-8, or UTF-16 behind a byte-order mark. Every line of the result ends in a line feed.
+/// An error is a sentence that starts with the file's name.
 pub fn read(path: &Path) -> Result<String, String> {
     let name = path.display();
     let mut bytes = Vec::new();
@@ -15,7 +16,8 @@ pub fn read(path: &Path) -> Result<String, String> {
         return Err(format!("{name} is too long"));
     }
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| {
-        String::from_utf16(&Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit))).ok()
+        let (units, []) = bytes.as_chunks() else { return None };
+        char::decode_utf16(units.iter().copied().map(unit)).collect::<Result<String, _>>().ok()
     };
     let text = match &bytes[..] {
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
