@@ -51,6 +51,7 @@ pub struct Grant {
     #[schema(value_type = String)]
     pub participant: Id,
     /// The longest burst, in place of T2.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub max_duration_ms: Option<u32>,
 }
 
@@ -71,6 +72,7 @@ pub struct Approval {
     #[schema(minimum = 1, maximum = 3)]
     pub priority: Option<u8>,
     /// The longest burst, in place of T2.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub max_duration_ms: Option<u32>,
 }
 

@@ -17,7 +17,7 @@ pub struct Participant {
     #[schema(read_only, value_type = String)]
     pub id: Option<Id>,
     /// The address that Taken shows to the others.
-    #[schema(value_type = String, example = "sip:unit-1@example.org")]
+    #[schema(value_type = String, min_length = 1, example = "sip:unit-1@example.org")]
     pub uri: Box<str>,
     /// The nick name that Taken shows to the others.
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -39,6 +39,7 @@ pub struct Session {
     #[serde(deserialize_with = "object")]
     pub moderation: ModerationPolicy,
     /// Granted tells the talker to warn its user this long before T2 runs out. 0 leaves it out.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub alert_margin_ms: u32,
     /// Granted and Taken carry the number of participants.
     pub participant_count: bool,
@@ -46,6 +47,7 @@ pub struct Session {
     pub acknowledge_taken: bool,
     /// A participant that still sends media without permission after this many Revokes is
     /// removed. 0 never removes it.
+    #[schema(maximum = 255)]
     pub max_revokes: u8,
     /// T4 deletes the session, besides raising an event.
     pub end_on_inactivity: bool,
@@ -134,24 +136,34 @@ pub enum Indication {
 #[serde(default, deny_unknown_fields)]
 pub struct Timers {
     /// End of media: the silence that ends a burst.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t1_ms: u32,
     /// Stop talking: the longest burst, from its first packet.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t2_ms: u32,
     /// Grace: how long media is still forwarded after Revoke.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t3_ms: u32,
     /// Inactivity: how long the floor is idle before an event says so.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t4_ms: u32,
     /// The first interval at which Idle is repeated: a Fibonacci back-off of at most ten sends.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t7_ms: u32,
     /// The interval at which Revoke is repeated.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t8_ms: u32,
     /// Retry-after: how long a participant who talked too long may not ask again.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t9_ms: u32,
     /// The interval at which a participating node repeats Connect.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t15_ms: u32,
     /// The interval at which a participating node repeats Disconnect.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t16_ms: u32,
     /// The interval at which a Granted that answers no Request is repeated, until RTP starts.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t20_ms: u32,
 }
 
@@ -188,6 +200,7 @@ pub struct QueuePolicy {
     pub updates: QueueUpdates,
     pub positions: QueuePositions,
     /// A request's timestamp counts as at most this far from its arrival.
+    #[schema(maximum = 86_400_000)]
     pub timestamp_window_ms: u32,
 }
 
@@ -223,8 +236,10 @@ pub enum QueuePositions {
 #[serde(default, deny_unknown_fields)]
 pub struct ModerationPolicy {
     /// The interval at which an unanswered message to the moderator is repeated.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub repeat_ms: u32,
     /// How long a request may wait for a decision. 0 is for ever.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub timeout_ms: u32,
     pub on_timeout: TimeoutAction,
 }

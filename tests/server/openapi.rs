@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::Relay;
 
@@ -72,6 +72,37 @@ fn replies_have_the_documented_fields() {
         }
         for field in schema["required"].as_array().into_iter().flatten() {
             assert!(reply.get(field.as_str().unwrap()).is_some(), "{path} lacks {field}");
+        }
+    }
+}
+
+/// A generated client trusts these: it reads `int32` into a type that ends at 2^31.
+#[test]
+fn the_documented_ranges_are_those_that_the_server_takes() {
+    let relay = Relay::start("auto");
+    let document = relay.get("/openapi.json").expect(200);
+    for (name, object) in [
+        ("Session", None),
+        ("Timers", Some("timers")),
+        ("QueuePolicy", Some("queue")),
+        ("ModerationPolicy", Some("moderation")),
+    ] {
+        let fields = document["components"]["schemas"][name]["properties"].as_object().unwrap();
+        for (field, schema) in fields {
+            if schema["type"] != "integer" || schema["readOnly"] == true {
+                continue;
+            }
+            let [least, most] =
+                ["minimum", "maximum"].map(|end| schema[end].as_i64().expect(field));
+            assert!(schema["format"] == "int64" || most <= i32::MAX.into(), "{field}");
+            for (value, taken) in
+                [(least - 1, false), (least, true), (most, true), (most + 1, false)]
+            {
+                let body = json!({field: value});
+                let body = object.map_or(body.clone(), |object| json!({object: body}));
+                let reply = relay.put("/v1/sessions/crew", body);
+                assert_eq!(reply.status < 300, taken, "{field} = {value}: {reply:?}");
+            }
         }
     }
 }
