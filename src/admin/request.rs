@@ -141,7 +141,21 @@ fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     let parts = path.iter().map(ToString::to_string).filter(|part| part != "?");
     let field: Vec<_> =
         parts.chain(named.map(|name| name.trim_end_matches('`').to_owned())).collect();
-    let cause = if cause == "expected value" { "must be a string" } else { cause };
-    let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, cause);
+    let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, in_plain_words(cause));
     Err(if field.is_empty() { problem } else { problem.in_field(field.join(".")) })
+}
+
+/// Some of serde's causes name Rust's types, or do not say what would have been right.
+fn in_plain_words(cause: &str) -> &str {
+    let expected = cause.rsplit_once(", expected ").map_or(cause, |(_, expected)| expected);
+    match expected {
+        "expected value" => "must be a string",
+        "u8" => "must be a whole number, not negative, that fits 8 bits",
+        "u32" => "must be a whole number, not negative, that fits 32 bits",
+        "socket address" | "invalid socket address syntax" => {
+            "must be an IP address and a port, such as 127.0.0.1:5004 or [::1]:5004"
+        }
+        "invalid IP address syntax" => "must be a network, such as 127.0.0.1/32",
+        _ => cause,
+    }
 }

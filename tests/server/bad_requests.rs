@@ -94,6 +94,23 @@ fn a_bad_participant_is_refused() {
 }
 
 #[test]
+fn a_value_of_the_wrong_form_is_told_the_right_one() {
+    changing_nothing(|relay| {
+        for (field, value, form) in [
+            ("rtp", json!("localhost:5004"), "an IP address and a port"),
+            ("floor", json!(5005), "an IP address and a port"),
+            ("source", json!("127.0.0.1"), "such as 127.0.0.1/32"),
+            ("ssrc", json!("0x11223344"), "a whole number"),
+            ("max_priority", json!(-1), "a whole number"),
+        ] {
+            let reply = relay.put(&format!("{SESSION}/participants/p0"), json!({field: value}));
+            let detail = reply.problem(422, field);
+            assert!(detail.contains(form), "{detail}");
+        }
+    });
+}
+
+#[test]
 fn a_bad_floor_call_is_refused() {
     changing_nothing(|relay| {
         for (call, body, status, field) in [
