@@ -12,6 +12,7 @@ crate::on_each_backend!(
     one_node_relays_several_clients_of_one_group,
     an_implicit_grant_reaches_a_client_whose_node_learns_of_the_call_later,
     connect_and_disconnect_frame_a_call_in_a_pre_established_session,
+    a_client_that_moves_is_told_who_talks,
     a_refused_call_is_reported_and_not_relayed,
     a_silent_client_is_sent_five_connects_and_five_disconnects,
 );
@@ -181,6 +182,20 @@ fn connect_and_disconnect_frame_a_call_in_a_pre_established_session(io: &str) {
     assert_eq!((&event["type"], &event["acknowledged"]), (&json!("disconnected"), &json!(true)));
     client.request(1);
     node.wait_for_metric(r#"packets_dropped_total{reason="no_call"}"#, 1);
+}
+
+fn a_client_that_moves_is_told_who_talks(io: &str) {
+    let (x, node) = (controlling(io, json!({})), participating(io, json!({})));
+    let [talker, _] = ["talker", "other"].map(|id| x.join("crew", id, json!({})));
+    talker.take_floor();
+    let client = join_through(&node, &x, "client", json!({}), json!({}));
+    client.wait_for(subtype::TAKEN);
+
+    let call = node.get("/v1/sessions/crew/participants/client").expect(200)["controlling"].take();
+    let mut moved = Handset::bind(node.ip);
+    moved.join(&node, "crew", "client", json!({"controlling": call}));
+    assert_eq!(talker_in(&moved.wait_for(subtype::TAKEN)), b"sip:talker@example.org");
+    assert_eq!(talker.talk(1), moved.hear());
 }
 
 fn a_refused_call_is_reported_and_not_relayed(io: &str) {

@@ -55,6 +55,13 @@ impl Link {
         if pre_established { self.start(now, Signal::Disconnect) } else { Step::default() }
     }
 
+    /// The controlling node cannot see that the client has a new address, so it is asked to repeat
+    /// the state of the floor. The answer to a Connect asks for that anyway.
+    pub fn client_moved(&mut self, now: Moment) -> Step {
+        let connecting = self.pending.is_some_and(|pending| pending.signal == Signal::Connect);
+        if self.refused || connecting { Step::default() } else { self.start(now, Signal::Ready) }
+    }
+
     pub fn connect_answered(&mut self, now: Moment, answer: AckReason) -> Step {
         if !std::mem::take(&mut self.awaits_answer) {
             return Step::default();

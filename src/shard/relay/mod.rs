@@ -151,8 +151,11 @@ impl Session {
         let settings = &participant.settings;
         // Two calls in a row may well be on the same ports of the controlling node.
         let before = former.map_or((&None, &None), |former| (&former.controlling, &former.call));
+        let same_call = before == (&settings.controlling, &settings.call);
+        let moved = former.is_some_and(|former| former.floor != settings.floor);
         let step = match (&settings.controlling, before.0) {
-            _ if before == (&settings.controlling, &settings.call) => return,
+            (Some(_), _) if same_call && moved => participant.link.client_moved(now),
+            _ if same_call => return,
             (Some(_), _) => participant.link.begin_call(now, settings.pre_established),
             (None, Some(_)) => participant.link.end_call(now, settings.pre_established),
             (None, None) => return,
