@@ -137,7 +137,8 @@ impl Feed {
             while let Some(frame) = encoder.next_frame().transpose() {
                 let failed = frame.is_err();
                 let is_wanted = on_air.as_ref().is_none_or(|on| on.load(Ordering::Relaxed));
-                if (is_wanted || failed) && sender.send(frame).is_err() || failed {
+                let reader_is_gone = (is_wanted || failed) && sender.send(frame).is_err();
+                if reader_is_gone || failed {
                     return;
                 }
             }
