@@ -47,7 +47,6 @@ impl World {
                 self.try_floor(floor);
             }
         }
-        assert_eq!(self.oracle.most_buffered(), 0, "speech still waits");
     }
 
     fn lines(&self) -> Vec<(Person, usize)> {

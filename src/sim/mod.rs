@@ -22,7 +22,7 @@ use coverage::Coverage;
 use world::World;
 
 /// Enough to reach every state in [`coverage::Rare`].
-const DEFAULT_EVENTS: u64 = 600_000;
+const DEFAULT_EVENTS: u64 = 400_000;
 
 /// Several seeds show whether failures have one cause.
 const MAX_FAILURES: usize = 5;

@@ -4,8 +4,8 @@ use super::queue::{QueueModel, Section};
 use super::roll::Roll;
 use super::{Ask, Stimulus};
 use crate::model::{
-    self, BurstEnd, DenyCause, EventKind, FloorState, Indication, RevokeCause, TimeoutAction,
-    millis,
+    self, BurstEnd, DenyCause, DequeueCause, EventKind, FloorState, Indication, RevokeCause,
+    TimeoutAction, millis,
 };
 use crate::sim::address::{Person, person_of};
 use crate::sim::coverage::{Coverage, Rare};
@@ -112,20 +112,44 @@ impl FloorModel {
                 assert_eq!(Some(position), expected, "unit-{person}'s place in {:?}", self.queue);
             }
             EventKind::Approved => self.approved(step, person),
-            EventKind::Dequeued { .. } => {
-                self.queue.remove(person).expect("only a request that waits is dequeued");
-            }
-            EventKind::Denied { cause: DenyCause::UnknownTarget } => self.target_unknown(step),
+            EventKind::Dequeued { cause } => self.dequeued(step, person, cause),
+            EventKind::Denied { cause } => self.denied(step, person, cause),
             _ => {}
         }
     }
 
-    /// The node may have yet to learn an SSRC, but it knows one that was signalled.
-    fn target_unknown(&self, step: &mut Step) {
-        if let Stimulus::Request(ask) = std::mem::replace(step.stimulus, Stimulus::Other) {
-            let signalled = step.roll.people[ask.target].as_ref().and_then(|target| target.ssrc);
-            assert!(self.index > 0 || signalled.is_none(), "unit-{} was not found", ask.target);
-        }
+    fn dequeued(&mut self, step: &Step, person: Person, cause: DequeueCause) {
+        self.queue.remove(person).expect("only a request that waits is dequeued");
+        let justified = match cause {
+            DequeueCause::Cancelled => {
+                *step.stimulus == Stimulus::LettingGo { floor: self.index, person }
+            }
+            DequeueCause::Left => step.roll.people[person].is_none(),
+            _ => true,
+        };
+        assert!(justified, "unit-{person} was dequeued as {cause:?} for no reason");
+    }
+
+    fn denied(&self, step: &mut Step, person: Person, cause: DenyCause) {
+        let (roll, own) = (step.roll, self.ask_for(step, person).filter(|it| it.sender == person));
+        let justified = match cause {
+            DenyCause::Taken => {
+                let may_queue = own.is_some() && roll.document(person).queuing;
+                self.talker().or(self.early_talker).is_some() && !may_queue
+            }
+            DenyCause::Alone => roll.members(self.index).count() == 1,
+            DenyCause::ListenOnly => own.is_none() || roll.document(person).max_priority == 0,
+            DenyCause::NotAuthorized => !roll.document(person).request_for_others,
+            // The node may have yet to learn an SSRC, but it knows one that was signalled.
+            DenyCause::UnknownTarget => match std::mem::replace(step.stimulus, Stimulus::Other) {
+                Stimulus::Request(ask) if self.index == 0 => {
+                    roll.people[ask.target].as_ref().is_none_or(|target| target.ssrc.is_none())
+                }
+                _ => true,
+            },
+            _ => true,
+        };
+        assert!(justified, "unit-{person} was denied as {cause:?} for no reason");
     }
 
     fn ask_for(&self, step: &Step, person: Person) -> Option<Ask> {
