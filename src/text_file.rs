@@ -6,7 +6,7 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 16 << 20;
 
-/// Takes UTF-8, or UTF-16 behind a byte-order mark. Every line of the result ends in a line feed.
+/// Takes UTF-8, or UTF-16 behind a byte-order mark. Any kind of line end becomes a line feed.
 /// An error is a sentence that starts with the file's name.
 pub fn read(path: &Path) -> Result<String, String> {
     let name = path.display();

@@ -265,6 +265,7 @@ fn bad_input_is_named_before_anything_is_sent() {
         ("--script typo.txt", "typo.txt line 4: there is no command \"wiat\""),
         ("--script absent.txt", "absent.txt cannot be read"),
         ("--script said.wav", "said.wav is not UTF-8 text"),
+        ("'# talk said.wav'", "holds no command"),
         ("request 'wait grunted'", "command 2: invalid value 'grunted'"),
         ("'request --priority 4'", "4 is not in 1..=3"),
         ("'sleep 5'", "with its unit"),

@@ -21,9 +21,7 @@ Example:
   talkburst client --session crew --create --record heard.wav
   talkburst client --session crew 'talk hello.wav'
 
-Exit codes: 0 done, 1 failure, 2 bad flag, script or audio, 3 floor refused or lost, 4 wait timed out";
-
-const API: &str = "Joining through the API";
+Exit codes: 0 done, 1 failure, 2 bad input, 3 floor refused or lost, 4 wait timed out";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = AFTER_HELP)]
@@ -69,7 +67,7 @@ pub struct Arguments {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = API)]
+#[command(next_help_heading = "Joining through the API")]
 pub struct Joining {
     /// The session to join
     #[arg(long, value_name = "ID", required_unless_present = "direct", value_parser = id)]

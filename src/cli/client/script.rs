@@ -40,6 +40,9 @@ impl Script {
             }
             steps.push(Step { place, command });
         }
+        if steps.is_empty() {
+            return Err(Failure::input("the script holds no command"));
+        }
         Ok(Some(Self(steps)))
     }
 

@@ -121,7 +121,8 @@ impl Sink {
             true => File::from(io::stdout().as_fd().try_clone_to_owned()?),
             false => File::create(path)?,
         };
-        if file.metadata()?.is_file() {
+        // Standard output may be a file that only appends, where the header cannot be rewritten.
+        if !is_stdout && file.metadata()?.is_file() {
             let mut writer = WavWriter::new(BufWriter::new(file), SPEC)?;
             writer.flush()?;
             return Ok(Self::File(writer));
