@@ -93,8 +93,8 @@ mod tests {
     #[test]
     fn a_server_that_drops_packets_fails_the_demo() {
         let mut config = Config::default();
-        // Speech needs 50 packets a second.
-        config.set("media-rate", "30").unwrap().set("media-burst", "1").unwrap();
+        // Only Alice's burst is longer than this allows.
+        config.set("media-rate", "1").unwrap().set("media-burst", "60").unwrap();
         let mut out = Vec::new();
 
         let error = perform(config, &mut out).unwrap_err().to_string();

@@ -136,9 +136,10 @@ impl Feed {
         let read = move || {
             while let Some(frame) = encoder.next_frame().transpose() {
                 let failed = frame.is_err();
-                let is_wanted = on_air.as_ref().is_none_or(|on| on.load(Ordering::Relaxed));
-                let reader_is_gone = (is_wanted || failed) && sender.send(frame).is_err();
-                if reader_is_gone || failed {
+                if !failed && on_air.as_ref().is_some_and(|on| !on.load(Ordering::Relaxed)) {
+                    continue;
+                }
+                if sender.send(frame).is_err() || failed {
                     return;
                 }
             }
