@@ -1,0 +1,117 @@
+//! The calls of talkburst's control API that a benchmark needs.
+
+use std::net::SocketAddr;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use ureq::{Agent, http};
+
+use crate::interrupt;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// One keep-alive connection.
+pub struct Api {
+    url: String,
+    token: Option<String>,
+    agent: Agent,
+}
+
+/// Where a participant sends.
+#[derive(Debug, Clone, Copy, Deserialize)]
+pub struct Ports {
+    pub rtp: SocketAddr,
+    pub floor: SocketAddr,
+}
+
+impl Api {
+    pub fn new(url: &str, token: Option<String>) -> Self {
+        let config = Agent::config_builder().http_status_as_error(false).proxy(None);
+        let agent = config.max_redirects(0).timeout_global(Some(PATIENCE)).build().into();
+        Self { url: url.trim_end_matches('/').to_owned(), token, agent }
+    }
+
+    pub fn another_connection(&self) -> Self {
+        Self::new(&self.url, self.token.clone())
+    }
+
+    pub fn get(&self, path: &str) -> Result<String> {
+        self.call("GET", path, None)
+    }
+
+    pub fn create_session(&self, session: &str, settings: &Value) -> Result<()> {
+        interrupt::check()?;
+        self.call("PUT", &format!("/v1/sessions/{session}"), Some(settings)).map(drop)
+    }
+
+    pub fn delete_session(&self, session: &str) -> Result<()> {
+        self.call("DELETE", &format!("/v1/sessions/{session}"), None).map(drop)
+    }
+
+    /// Joins a member that may queue and pre-empt, with one address for media and floor control.
+    pub fn join(&self, session: &str, member: usize, address: SocketAddr) -> Result<Ports> {
+        #[derive(Deserialize)]
+        struct Joined {
+            local: Ports,
+        }
+        interrupt::check()?;
+        let settings = json!({
+            "uri": format!("sip:member-{member}@{session}.invalid"),
+            "rtp": address, "floor": address, "queuing": true, "max_priority": 3,
+        });
+        let path = format!("/v1/sessions/{session}/participants/{member}");
+        let reply = self.call("PUT", &path, Some(&settings))?;
+        Ok(serde_json::from_str::<Joined>(&reply).context("the reply to a join is odd")?.local)
+    }
+
+    pub fn grant(&self, session: &str, member: usize) -> Result<()> {
+        let path = format!("/v1/sessions/{session}/floors/speech/grant");
+        self.call("POST", &path, Some(&json!({"participant": member.to_string()}))).map(drop)
+    }
+
+    pub fn metrics(&self) -> Result<Metrics> {
+        self.get("/metrics").map(Metrics)
+    }
+
+    fn call(&self, method: &str, path: &str, body: Option<&Value>) -> Result<String> {
+        let mut request = http::Request::builder().method(method).uri(self.url.clone() + path);
+        if let Some(token) = &self.token {
+            request = request.header("authorization", format!("Bearer {token}"));
+        }
+        let response = match body {
+            Some(body) => {
+                let request = request.header("content-type", "application/json");
+                self.agent.run(request.body(body.to_string())?)
+            }
+            None => self.agent.run(request.body(())?),
+        };
+        let mut response = response.with_context(|| format!("cannot reach {}", self.url))?;
+        let (status, text) = (response.status(), response.body_mut().read_to_string()?);
+        if status == 401 {
+            bail!("the server wants its token: give --token-file or TALKBURST_ADMIN_TOKEN");
+        }
+        if !status.is_success() {
+            let problem: Value = serde_json::from_str(&text).unwrap_or_default();
+            bail!("{method} {path}: {status}: {}", problem["detail"].as_str().unwrap_or(&text));
+        }
+        Ok(text)
+    }
+}
+
+/// One scrape.
+pub struct Metrics(String);
+
+impl Metrics {
+    /// The values of the series whose name and labels begin with `talkburst_` and then `prefix`.
+    pub fn values(&self, prefix: &str) -> impl Iterator<Item = f64> {
+        let series = self.0.lines().filter_map(|line| line.strip_prefix("talkburst_"));
+        let matching = series.filter(move |line| line.starts_with(prefix));
+        matching.filter_map(|line| line.rsplit(' ').next()?.parse().ok())
+    }
+
+    pub fn growth_since(&self, earlier: &Self, prefix: &str) -> f64 {
+        self.values(prefix).sum::<f64>() - earlier.values(prefix).sum::<f64>()
+    }
+}

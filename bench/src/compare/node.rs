@@ -1,0 +1,61 @@
+//! A `talkburst serve` in the relay's namespace.
+
+use std::net::SocketAddr;
+
+use anyhow::Result;
+use serde_json::json;
+
+use super::Options;
+use super::contender::Contender;
+use super::lab::{Lab, RELAY_IP};
+use super::process::Process;
+use super::roster::Roster;
+use crate::api::Api;
+use crate::load::{Group, Media, Script};
+
+pub struct Node {
+    pub process: Process,
+    pub api: Api,
+}
+
+impl Node {
+    /// With a worker on each of `cores`, and otherwise the defaults. Settings are passed as
+    /// variables, so that `--talkburst-flags` can override any of them.
+    pub fn start(lab: &Lab, options: &Options, kind: Contender, cores: &[usize]) -> Result<Self> {
+        let mut command = lab.relay_command(options.talkburst()?, cores);
+        for (name, _) in std::env::vars_os() {
+            if name.to_string_lossy().starts_with("TALKBURST_") {
+                command.env_remove(name);
+            }
+        }
+        let (admin, token) =
+            (SocketAddr::new(RELAY_IP, 8780), format!("{:032x}", fastrand::u128(..)));
+        command
+            .envs(kind.talkburst_settings().unwrap_or_default().iter().copied())
+            .env("TALKBURST_ADMIN", admin.to_string())
+            .env("TALKBURST_ADMIN_TOKEN", &token)
+            .env("TALKBURST_MEDIA_IP", RELAY_IP.to_string())
+            .env("TALKBURST_WORKERS", cores.len().to_string())
+            .env("TALKBURST_LOG_LEVEL", "warn")
+            .arg("serve")
+            .args(options.talkburst_flags.split_whitespace());
+        let mut process = Process::spawn("talkburst", &mut command)?;
+        let api = Api::new(&format!("http://{admin}"), Some(token));
+        process.wait_until_ready(|| api.get("/readyz"))?;
+        Ok(Self { process, api })
+    }
+
+    /// Without a `script`, the first member is given the floor for good.
+    pub fn add_group(&self, roster: Roster, media: Media, script: Option<Script>) -> Result<Group> {
+        let session = format!("group-{}", roster.id);
+        let timers = json!({"t1_ms": 3_600_000, "t2_ms": 0, "t20_ms": 0});
+        self.api.create_session(&session, &json!({"timers": timers}))?;
+        let members = roster.addresses.iter().enumerate();
+        let ports = members.map(|(seat, &address)| self.api.join(&session, seat, address));
+        let ports = ports.collect::<Result<Vec<_>>>()?;
+        if script.is_none() {
+            self.api.grant(&session, 0)?;
+        }
+        Ok(roster.into_group(ports, media, script))
+    }
+}

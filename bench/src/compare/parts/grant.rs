@@ -1,0 +1,95 @@
+//! Request to Granted on a free floor, at the client, while the worker has other things to do.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::{WORKER_BUSY, play, probes};
+use crate::compare::lab::Lab;
+use crate::compare::node::Node;
+use crate::compare::roster::Rosters;
+use crate::compare::{Options, median};
+use crate::load::{Group, Media, Percentiles, Script, Tally};
+
+pub const TARGET_LOAD: f64 = 0.7;
+const CROWD: usize = 2000;
+const LISTENERS: usize = 20;
+const MOST_GROUPS: usize = 3000;
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct Grant {
+    pub unloaded: Vec<Run>,
+    pub loaded: Vec<Run>,
+    pub beside_crowd: Vec<Run>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct Run {
+    pub worker_load: f64,
+    pub latency_us: Percentiles,
+    pub unanswered: u64,
+    pub late_send_share: f64,
+}
+
+pub fn median_of(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
+    median(runs.iter().map(figure))
+}
+
+pub fn measure(lab: &Lab, options: &Options) -> Result<Grant> {
+    let node = Node::start(lab, options, options.subject()?, &[lab.relay_core])?;
+    let mut rosters = Rosters::default();
+    // The crowd's floor changes hands every second, which sends Idle and Taken to all of it.
+    let script = Script { burst: 50, contention: 0.0, pre_emption: 0.0 };
+    // In this order, so that each case is one slice: the crowd, the probes, the background.
+    let mut groups =
+        vec![node.add_group(rosters.next(2, CROWD - 2)?, Media::G711, Some(script))?];
+    groups.extend(probes(&node, &mut rosters)?);
+    let probes_end = groups.len();
+    let background_end = steer(&node, &mut rosters, &mut groups)?;
+
+    let mut grant = Grant::default();
+    for round in 1..=options.rounds {
+        let cases = [
+            ("unloaded", 1..probes_end, &mut grant.unloaded),
+            ("loaded", 1..background_end, &mut grant.loaded),
+            ("beside a crowd", 0..probes_end, &mut grant.beside_crowd),
+        ];
+        for (name, talking, runs) in cases {
+            let (tally, worker_load) = under_load(&node, &mut groups[talking], options.seconds)?;
+            let latency_us = tally.grant.percentiles().context("no request was granted")?;
+            let (rounds, Percentiles { p50, p99, .. }) = (options.rounds, latency_us);
+            let percent = worker_load * 100.0;
+            eprintln!(
+                "grant {round}/{rounds}: {name}: p50 {p50} us, p99 {p99} us, {percent:.0}% busy"
+            );
+            let (unanswered, late_send_share) = (tally.unanswered(), tally.late_share());
+            runs.push(Run { worker_load, latency_us, unanswered, late_send_share });
+        }
+    }
+    Ok(grant)
+}
+
+/// Adds background groups until the worker is at the target load. Returns where they end.
+fn steer(node: &Node, rosters: &mut Rosters, groups: &mut Vec<Group>) -> Result<usize> {
+    let (first, mut count) = (groups.len(), 50);
+    for _ in 0..10 {
+        while groups.len() < first + count {
+            groups.push(node.add_group(rosters.next(1, LISTENERS)?, Media::G711, None)?);
+        }
+        let (_, load) = under_load(node, &mut groups[1..first + count], Duration::from_secs(1))?;
+        eprintln!("grant: {count} groups keep the worker {:.0}% busy", load * 100.0);
+        if (load - TARGET_LOAD).abs() < 0.02 {
+            break;
+        }
+        count = ((count as f64 * TARGET_LOAD / load).round() as usize).clamp(1, MOST_GROUPS);
+    }
+    Ok(groups.len().min(first + count))
+}
+
+fn under_load(node: &Node, groups: &mut [Group], duration: Duration) -> Result<(Tally, f64)> {
+    let before = node.api.metrics()?;
+    let tally = play(groups, duration)?;
+    let busy = node.api.metrics()?.growth_since(&before, WORKER_BUSY);
+    Ok((tally, busy / duration.as_secs_f64()))
+}

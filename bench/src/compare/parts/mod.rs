@@ -1,0 +1,30 @@
+//! The measurements, one a file.
+
+pub mod cpu;
+pub mod delivery;
+pub mod grant;
+pub mod overload;
+pub mod scale;
+pub mod spread;
+
+use std::time::Duration;
+
+use anyhow::Result;
+
+use super::node::Node;
+use super::roster::Rosters;
+use crate::load::{self, Group, Media, Script, Tally};
+
+const WORKER_BUSY: &str = "worker_busy_seconds_total";
+
+fn play(groups: &mut [Group], duration: Duration) -> Result<Tally> {
+    load::play(groups, duration, &|_| {})
+}
+
+/// Pairs who do little but ask for a free floor, about 340 times a second in all.
+fn probes(node: &Node, rosters: &mut Rosters) -> Result<Vec<Group>> {
+    // Not 20 ms, so that their requests drift through every phase of the other groups' packets.
+    let media = Media::AMR.every(Duration::from_micros(19_730));
+    let script = Script { burst: 1, contention: 0.0, pre_emption: 0.0 };
+    (0..20).map(|_| node.add_group(rosters.next(2, 0)?, media, Some(script))).collect()
+}

@@ -1,0 +1,25 @@
+//! The load generator: members with real sockets who take turns to talk, and check what they hear.
+
+mod engine;
+mod group;
+mod hearing;
+mod packet;
+mod socket;
+mod tally;
+mod turns;
+
+pub use engine::play;
+pub use group::{Group, Member};
+pub use packet::Media;
+pub use socket::{bind, enlarge_buffers};
+pub use tally::{Percentiles, Tally};
+pub use turns::Script;
+
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+/// The generator's clock: the time since it was first read.
+fn now() -> Duration {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    START.elapsed()
+}
