@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use super::lab::{self, Lab};
 
 /// The unit of `/proc/stat`.
-const USER_TICK: Duration = Duration::from_millis(10);
+const TICK_MS: u64 = 10;
 
 pub struct CoreClock {
     at: Instant,
@@ -57,7 +57,7 @@ fn idle_and_stolen(stat: &str, core: usize) -> Option<(Duration, Duration)> {
     let row = stat.lines().find_map(|line| line.strip_prefix(&name))?;
     let ticks: Vec<u64> = row.split_whitespace().filter_map(|word| word.parse().ok()).collect();
     let [_, _, _, idle, iowait, _, _, stolen, ..] = ticks[..] else { return None };
-    let time = |ticks: u64| Duration::from_millis(ticks * USER_TICK.as_millis() as u64);
+    let time = |ticks: u64| Duration::from_millis(ticks * TICK_MS);
     Some((time(idle + iowait), time(stolen)))
 }
 

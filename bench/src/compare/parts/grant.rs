@@ -77,9 +77,13 @@ fn steer(node: &Node, rosters: &mut Rosters, groups: &mut Vec<Group>) -> Result<
         while groups.len() < first + count {
             groups.push(node.add_group(rosters.next(1, LISTENERS)?, Media::G711, None)?);
         }
-        let (_, load) = under_load(node, &mut groups[1..first + count], Duration::from_secs(1))?;
+        let (tally, load) = under_load(node, &mut groups[1..first + count], Duration::from_secs(1))?;
         eprintln!("grant: {count} groups keep the worker {:.0}% busy", load * 100.0);
         if (load - TARGET_LOAD).abs() < 0.02 {
+            break;
+        }
+        if load < TARGET_LOAD && tally.late_share() > 0.25 {
+            eprintln!("grant: the generator cannot keep up, so the load stays below its target");
             break;
         }
         count = ((count as f64 * TARGET_LOAD / load).round() as usize).clamp(1, MOST_GROUPS);

@@ -1,0 +1,140 @@
+//! `run` against talkburst.
+
+use std::net::Ipv4Addr;
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use talkburst::{Config, Server};
+
+use crate::{finish, finish_with_json, run_against};
+
+fn server(settings: &[(&str, &str)]) -> Server {
+    let ip = Ipv4Addr::new(127, fastrand::u8(1..), fastrand::u8(..), fastrand::u8(1..255));
+    let ip = ip.to_string();
+    let usual = [
+        ("admin", "127.0.0.1:0"),
+        ("media-ip", &ip),
+        ("workers", "1"),
+        ("pin-workers", "false"),
+        // A busy machine is not to be taken for an overloaded worker.
+        ("max-media-delay-ms", "60000"),
+    ];
+    let mut config = Config::default();
+    for (key, value) in usual.iter().chain(settings) {
+        config.set(key, value).unwrap();
+    }
+    Server::start(config).unwrap()
+}
+
+fn get(server: &Server, path: &str) -> String {
+    let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).build().into();
+    let response = agent.get(format!("http://{}{path}", server.admin_addr())).call();
+    response.unwrap().body_mut().read_to_string().unwrap()
+}
+
+fn metric(server: &Server, series: &str) -> u64 {
+    let (text, name) = (get(server, "/metrics"), format!("talkburst_{series} "));
+    text.lines().find_map(|line| line.strip_prefix(&name)).unwrap().parse().unwrap()
+}
+
+fn fields(object: &Value) -> String {
+    let mut names: Vec<_> = object.as_object().unwrap().keys().map(String::as_str).collect();
+    names.sort_unstable();
+    names.join(" ")
+}
+
+#[test]
+fn a_run_with_contention_is_clean_and_agrees_with_the_server() {
+    let server = server(&[]);
+    let flags = "--groups 4 --members 4 --threads 2 --seconds 2 --burst-seconds 0.2 \
+                 --contention 0.3 --pre-emption 0.3";
+    let outcome = finish_with_json(&mut run_against(server.admin_addr(), flags));
+    assert_eq!(outcome.status, Some(0), "{}", outcome.text);
+
+    let run = &outcome.json["runs"][0];
+    assert_eq!(run["packets"]["sent"], metric(&server, "packets_forwarded_total"));
+    assert_eq!(run["packets"]["received"], metric(&server, "packets_sent_total{kind=\"media\"}"));
+    assert_eq!(run["packets"]["received"], run["forwarding_latency_us"]["samples"]);
+    assert_eq!(run["floor"]["granted"], run["floor"]["requests"]);
+    assert_ne!(run["floor"]["pre_empted"], 0);
+    assert_ne!(metric(&server, "queue_wait_seconds_count"), 0);
+    assert_ne!(metric(&server, "packets_dropped_total{reason=\"not_permitted\"}"), 0);
+    assert_eq!(metric(&server, "sessions"), 0);
+}
+
+#[test]
+fn each_kind_of_media_has_its_size() {
+    for (media, bytes) in [("amr", 45), ("g711", 172), ("video", 1200)] {
+        let server = server(&[]);
+        let flags = format!("--groups 1 --members 2 --seconds 0.5 --media {media}");
+        let outcome = finish(&mut run_against(server.admin_addr(), &flags));
+        assert_eq!(outcome.status, Some(0), "{}", outcome.text);
+        let sent = |unit| metric(&server, &format!("{unit}_sent_total{{kind=\"media\"}}"));
+        assert_eq!(sent("bytes") / sent("packets"), bytes);
+    }
+}
+
+#[test]
+fn a_search_writes_every_load_with_the_promised_fields() {
+    let server = server(&[]);
+    let flags = "--groups 1 --members 2 --seconds 0.5 --search-up-to 3";
+    let outcome = finish_with_json(&mut run_against(server.admin_addr(), flags));
+    assert!(outcome.text.contains("without a fault: 3 groups"), "{}", outcome.text);
+
+    assert_eq!(fields(&outcome.json), "highest_clean_groups runs version");
+    let runs = outcome.json["runs"].as_array().unwrap();
+    assert_eq!(runs.iter().map(|run| run["groups"].clone()).collect::<Vec<_>>(), [1, 2, 3]);
+    assert_eq!(
+        fields(&runs[0]),
+        "faults floor forwarding_latency_us generator_limits grant_latency_us groups media \
+         members packets seconds"
+    );
+    assert_eq!(
+        fields(&runs[0]["packets"]),
+        "corrupt duplicated expected lost received received_per_second reordered sent wrong_talker"
+    );
+    assert_eq!(
+        fields(&runs[0]["floor"]),
+        "denied granted pre_empted queued repeated requests unanswered"
+    );
+    assert_eq!(fields(&runs[0]["grant_latency_us"]), "max p50 p99 p999 samples");
+}
+
+#[test]
+fn the_token_comes_from_the_variable_or_a_file() {
+    const TOKEN: &str = "a-token-for-this-test";
+    let server = server(&[("admin-token", TOKEN)]);
+    let run = || run_against(server.admin_addr(), "--groups 1 --members 2 --seconds 0.1");
+    assert!(finish(&mut run()).text.contains("--token-file or TALKBURST_ADMIN_TOKEN"));
+    assert_eq!(finish(run().env("TALKBURST_ADMIN_TOKEN", TOKEN)).status, Some(0));
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, format!("{TOKEN}\n")).unwrap();
+    assert_eq!(finish(run().arg("--token-file").arg(file.path())).status, Some(0));
+}
+
+#[test]
+fn a_refusal_is_shown_and_leaves_no_session() {
+    let server = server(&[("max-sessions", "2")]);
+    let outcome = finish(&mut run_against(server.admin_addr(), "--groups 3 --members 2"));
+    assert_eq!(outcome.status, Some(2));
+    assert!(outcome.text.contains("503"), "{}", outcome.text);
+    assert_eq!(metric(&server, "sessions"), 0);
+}
+
+#[test]
+fn ctrl_c_leaves_no_session() {
+    let server = server(&[]);
+    let mut command = run_against(server.admin_addr(), "--groups 3 --members 2 --seconds 60");
+    let mut child = command.stderr(Stdio::null()).spawn().unwrap();
+    let give_up = Instant::now() + Duration::from_secs(30);
+    while metric(&server, "packets_forwarded_total") == 0 && Instant::now() < give_up {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let sessions_meanwhile = metric(&server, "sessions");
+    kill_process(Pid::from_child(&child), Signal::INT).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    assert_eq!((sessions_meanwhile, metric(&server, "sessions")), (3, 0));
+}
