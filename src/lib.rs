@@ -17,6 +17,7 @@ mod io;
 mod media;
 mod model;
 mod node;
+mod room;
 mod server;
 mod shard;
 #[cfg(test)]

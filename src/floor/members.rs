@@ -5,6 +5,7 @@ use std::ops::{Index, IndexMut};
 use super::speech::EndedBurst;
 use super::{Closure, Floor, HIGH_PRIORITY, Repeat, Seat, State, Turn};
 use crate::model::{BurstEnd, DenyCause, DequeueCause, RevokeCause};
+use crate::room::extend_to;
 use crate::time::Moment;
 
 /// What was negotiated for a member.
@@ -76,7 +77,7 @@ impl Members {
     }
 
     fn insert(&mut self, seat: Seat, member: Member) {
-        self.seats.resize(self.span().max(seat.index() + 1), None);
+        extend_to(&mut self.seats, seat.index() + 1, None);
         self.seats[seat.index()] = Some(member);
         self.count += 1;
     }

@@ -17,6 +17,7 @@ use super::{
 use crate::model::{
     DenyCause, DequeueCause, EventKind, Session, TimeoutAction, millis, optional_millis,
 };
+use crate::room::extend_to;
 use crate::time::{Moment, earliest, is_due};
 
 /// Sends of a message to the moderator before it counts as silent.
@@ -39,7 +40,7 @@ pub(super) struct Moderation {
 
 impl Moderation {
     pub fn reserve(&mut self, seats: usize) {
-        self.reasons.resize(seats.max(self.reasons.len()), Reason::new());
+        extend_to(&mut self.reasons, seats, Reason::new());
         self.closing.reserve((2 * seats).saturating_sub(self.closing.len()));
     }
 

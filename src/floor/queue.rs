@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::{Place, Repeat, Seat};
 use crate::model::QueuePositions;
+use crate::room::make_room;
 use crate::time::Moment;
 
 /// How far a request has come. Without a moderator, every request starts as approved.
@@ -83,7 +84,7 @@ pub(super) struct Queue {
 
 impl Queue {
     pub fn reserve(&mut self, members: usize) {
-        self.entries.reserve(members.saturating_sub(self.entries.len()));
+        make_room(&mut self.entries, members);
     }
 
     pub fn entries(&self) -> &[Entry] {

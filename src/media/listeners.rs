@@ -2,6 +2,8 @@
 
 use std::net::SocketAddr;
 
+use crate::room::extend_to;
+
 /// One direction of a flow: from a local port to a remote address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Leg {
@@ -20,8 +22,8 @@ pub struct Listeners {
 
 impl Listeners {
     pub fn set(&mut self, seat: usize, leg: Option<Leg>) {
-        if leg.is_some() && seat >= self.legs.len() {
-            self.legs.resize(seat + 1, None);
+        if leg.is_some() {
+            extend_to(&mut self.legs, seat + 1, None);
         }
         if let Some(slot) = self.legs.get_mut(seat) {
             *slot = leg;

@@ -144,8 +144,8 @@ impl Node {
     }
 
     fn bind_ports(&self) -> Result<SocketPair, Refusal> {
-        let cause = "another participant has this address, and no pair in media-ports is free to \
-                     tell them apart";
+        let cause = "no pair in media-ports is free, and this participant cannot be told apart on \
+                     those in use";
         self.ports.bind().map_err(cannot_open_ports)?.ok_or_else(|| Refusal::unavailable(cause))
     }
 }

@@ -11,6 +11,7 @@ use crate::media::Leg;
 use crate::model::{
     self, AUDIO_STREAM, Change, EventKind, Id, LeaveCause, Local, Page, Refusal, SPEECH_FLOOR,
 };
+use crate::room::extend_to;
 use crate::time::Moment;
 
 /// Why a participant was not put. Nothing has changed.
@@ -63,8 +64,8 @@ impl Shard {
                 (seat, None)
             }
         };
-        for Endpoint { remote, stream, floor, upstream } in endpoints {
-            self.routes.insert(pair, remote, Route { session: key, seat, stream, floor, upstream });
+        for Endpoint { remote, stream, floor, party } in endpoints {
+            self.routes.insert(pair, remote, Route { session: key, seat, stream, floor, party });
         }
         session.connect_streams(seat);
         session.give_alias(seat);
@@ -141,11 +142,17 @@ impl Shard {
         let present = seated.map(|seat| self.sessions[key.index()].roster[seat].pair);
         // One that had no address did not keep its pair from being given up.
         let present = present.filter(|&present| self.routes.pairs().any(|pair| pair == present));
-        present.into_iter().chain(self.routes.pairs()).find(|&pair| {
+        let is_free = |&pair: &u16| {
             endpoints
                 .iter()
                 .all(|endpoint| self.routes.get(pair, endpoint.remote).is_none_or(is_own))
-        })
+        };
+        if self.sessions[key.index()].relays() {
+            // The controlling node knows a client only by our address. If two shared it, one that
+            // the node had dropped would get the packets of the next to join there.
+            return present.into_iter().chain(self.routes.pairs_that_relay_nobody()).find(is_free);
+        }
+        present.into_iter().chain(self.routes.pairs()).find(is_free)
     }
 
     /// `former` is the pair and the settings that an update replaced.
@@ -169,7 +176,7 @@ impl Shard {
                     || floor_address(former, &named.name) != floor_address(settings, &named.name)
             });
             if moved || !named.floor.has_member(seat) {
-                named.ssrcs.resize(named.ssrcs.len().max(seat.index() + 1), None);
+                extend_to(&mut named.ssrcs, seat.index() + 1, None);
                 named.ssrcs[seat.index()] = None;
             }
             session.turn(&mut self.desk, now, index, |floor, turn| {

@@ -27,6 +27,9 @@ pub struct Participant {
     pub link: Link,
 }
 
+// The allocator's next size is 384, which would cost a node of a million 64 MB.
+const _: () = assert!(size_of::<Participant>() <= 320);
+
 pub fn stream_address(settings: &model::Participant, stream: &str) -> Option<SocketAddr> {
     if stream == AUDIO_STREAM { settings.rtp } else { settings.streams.get(stream).copied() }
 }

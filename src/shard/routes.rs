@@ -19,8 +19,17 @@ pub struct Route {
     pub seat: Seat,
     pub stream: Option<u8>,
     pub floor: Option<u8>,
-    /// It is the controlling node's side of a relayed participant.
-    pub upstream: bool,
+    pub party: Party,
+}
+
+/// Who is at an address.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Party {
+    /// A participant of a controlling session.
+    Member,
+    /// The two sides of a participant that is relayed.
+    Client,
+    ControllingNode,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -48,6 +57,8 @@ pub fn is_same_source(one: SocketAddr, other: SocketAddr) -> bool {
 struct Pair {
     port: u16,
     routes: usize,
+    /// Those of the routes that are a relayed participant's.
+    relayed: usize,
 }
 
 #[derive(Debug)]
@@ -76,24 +87,28 @@ impl Routes {
         let key = Key::new(pair, remote);
         let (table, hash) = self.locate(key);
         self.tables[table].insert_unique(hash, (key, route), |entry| self.hasher.hash_one(entry.0));
-        self.count(pair, 1);
+        self.count(pair, route, 1);
     }
 
     pub fn remove(&mut self, pair: u16, remote: SocketAddr) {
         let key = Key::new(pair, remote);
         let (table, hash) = self.locate(key);
         if let Ok(entry) = self.tables[table].find_entry(hash, |entry| entry.0 == key) {
-            entry.remove();
-            self.count(pair, -1);
+            let ((_, route), _) = entry.remove();
+            self.count(pair, route, -1);
         }
     }
 
     pub fn add_pair(&mut self, port: u16) {
-        self.pairs.push(Pair { port, routes: 0 });
+        self.pairs.push(Pair { port, routes: 0, relayed: 0 });
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = u16> {
         self.pairs.iter().map(|pair| pair.port)
+    }
+
+    pub fn pairs_that_relay_nobody(&self) -> impl Iterator<Item = u16> {
+        self.pairs.iter().filter(|pair| pair.relayed == 0).map(|pair| pair.port)
     }
 
     pub fn take_unused_pair(&mut self) -> Option<u16> {
@@ -107,9 +122,12 @@ impl Routes {
         ((hash >> 32) as usize % TABLES, hash)
     }
 
-    fn count(&mut self, port: u16, change: isize) {
+    fn count(&mut self, port: u16, route: Route, change: isize) {
         if let Some(pair) = self.pairs.iter_mut().find(|pair| pair.port == port) {
             pair.routes = pair.routes.saturating_add_signed(change);
+            if route.party != Party::Member {
+                pair.relayed = pair.relayed.saturating_add_signed(change);
+            }
         }
     }
 }

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use super::backlog::SessionBacklog;
 use super::roster::{Roster, floor_address, stream_address};
-use super::routes::is_same_source;
+use super::routes::{Party, is_same_source};
 use super::scribe::{Correspondence, Scribe};
 use super::{Desk, DropReason, relay};
 use crate::floor::{Floor, Rights, Seat, Turn};
@@ -59,7 +59,7 @@ pub struct Endpoint {
     pub remote: SocketAddr,
     pub stream: Option<u8>,
     pub floor: Option<u8>,
-    pub upstream: bool,
+    pub party: Party,
 }
 
 impl Endpoint {
@@ -71,7 +71,7 @@ impl Endpoint {
     pub fn at(remote: SocketAddr, endpoints: &mut Vec<Self>) -> &mut Self {
         let known = endpoints.iter().position(|other| other.is_at(remote));
         let index = known.unwrap_or_else(|| {
-            endpoints.push(Self { remote, stream: None, floor: None, upstream: false });
+            endpoints.push(Self { remote, stream: None, floor: None, party: Party::Member });
             endpoints.len() - 1
         });
         &mut endpoints[index]

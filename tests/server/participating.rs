@@ -10,6 +10,7 @@ use crate::support::{Handset, Packet, Relay};
 crate::on_each_backend!(
     the_moderated_flow_runs_across_the_servers,
     one_node_relays_several_clients_of_one_group,
+    a_client_that_the_controlling_node_dropped_gets_nothing_of_the_next,
     an_implicit_grant_reaches_a_client_whose_node_learns_of_the_call_later,
     connect_and_disconnect_frame_a_call_in_a_pre_established_session,
     a_client_that_moves_is_told_who_talks,
@@ -137,6 +138,21 @@ fn one_node_relays_several_clients_of_one_group(io: &str) {
         talker.wait_for(subtype::IDLE);
     }
     node.wait_for_metric(r#"packets_sent_total{kind="media"}"#, 3 * 3 * 200);
+}
+
+fn a_client_that_the_controlling_node_dropped_gets_nothing_of_the_next(io: &str) {
+    let (x, node) = (controlling(io, json!({})), participating(io, json!({})));
+    let talker = x.join("crew", "talker", json!({}));
+    let dropped = join_through(&node, &x, "dropped", json!({}), json!({}));
+    dropped.wait_for(subtype::IDLE);
+    x.delete("/v1/sessions/crew/participants/dropped").expect(204);
+    let next = join_through(&node, &x, "next", json!({}), json!({}));
+
+    dropped.request(1);
+    x.wait_for_metric(r#"packets_dropped_total{reason="unknown_source"}"#, 1);
+    talker.take_floor();
+    assert_eq!(talker.talk(1), next.hear());
+    assert_eq!(node.metrics().count(r#"packets_sent_total{kind="media"}"#), 1);
 }
 
 fn an_implicit_grant_reaches_a_client_whose_node_learns_of_the_call_later(io: &str) {

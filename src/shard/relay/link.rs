@@ -20,6 +20,7 @@ pub enum Signal {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Link {
     pending: Option<Pending>,
+    last_sent: Moment,
     /// Connect has been sent and not answered, perhaps for longer than it is repeated.
     awaits_answer: bool,
     refused: bool,
@@ -28,7 +29,6 @@ pub struct Link {
 #[derive(Debug, Clone, Copy)]
 struct Pending {
     signal: Signal,
-    last_sent: Moment,
     sends: u8,
 }
 
@@ -92,7 +92,7 @@ impl Link {
 
     /// T15 or T16.
     pub fn deadline(&self, timers: &Timers) -> Option<Moment> {
-        let Pending { signal, last_sent, .. } = self.pending?;
+        let (signal, last_sent) = (self.pending?.signal, self.last_sent);
         Some(
             last_sent
                 + millis(if signal == Signal::Disconnect { timers.t16_ms } else { timers.t15_ms }),
@@ -105,7 +105,7 @@ impl Link {
             return Step::default();
         };
         if sends < MAX_SENDS {
-            self.pending = Some(Pending { signal, last_sent: now, sends: sends + 1 });
+            (self.pending, self.last_sent) = (Some(Pending { signal, sends: sends + 1 }), now);
             return Step { send: Some(signal), report: None };
         }
         // Relaying goes on: if only the Acks were lost, the client is in the call.
@@ -118,7 +118,7 @@ impl Link {
     }
 
     fn start(&mut self, now: Moment, signal: Signal) -> Step {
-        self.pending = Some(Pending { signal, last_sent: now, sends: 1 });
+        (self.pending, self.last_sent) = (Some(Pending { signal, sends: 1 }), now);
         Step { send: Some(signal), report: None }
     }
 

@@ -7,7 +7,7 @@ pub use link::Link;
 
 use super::backlog::{Job, Target};
 use super::ingress::Fate;
-use super::routes::Route;
+use super::routes::{Party, Route};
 use super::session::{Endpoint, Session};
 use super::stats::{Received, Sent};
 use super::{Consumed, Desk, DropReason, Incoming, Shard, floor_port};
@@ -22,9 +22,12 @@ use link::{Signal, Step};
 /// The client's addresses and the controlling node's.
 pub fn endpoints(settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
     let mut endpoints = Vec::new();
-    let client = (false, settings.rtp, settings.floor);
-    let node = settings.controlling.as_ref().map(|node| (true, Some(node.rtp), Some(node.floor)));
-    for (upstream, rtp, floor) in [Some(client), node].into_iter().flatten() {
+    let client = (Party::Client, settings.rtp, settings.floor);
+    let node = settings
+        .controlling
+        .as_ref()
+        .map(|node| (Party::ControllingNode, Some(node.rtp), Some(node.floor)));
+    for (party, rtp, floor) in [Some(client), node].into_iter().flatten() {
         let others = endpoints.len();
         for (remote, is_floor) in [(rtp, false), (floor, true)] {
             let Some(remote) = remote else { continue };
@@ -35,7 +38,7 @@ pub fn endpoints(settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal
                 ));
             }
             let endpoint = Endpoint::at(remote, &mut endpoints);
-            endpoint.upstream = upstream;
+            endpoint.party = party;
             *(if is_floor { &mut endpoint.floor } else { &mut endpoint.stream }) = Some(0);
         }
     }
@@ -61,7 +64,8 @@ impl Shard {
             _ if route.stream.is_none() => return Err(DropReason::WrongAddress),
             _ => {
                 let allowance = &mut session.roster[route.seat].media_allowance;
-                if !route.upstream && !allowance.take(now, desk.settings.media_rate, 1) {
+                if route.party == Party::Client && !allowance.take(now, desk.settings.media_rate, 1)
+                {
                     return Err(DropReason::MediaRate);
                 }
                 false
@@ -71,12 +75,13 @@ impl Shard {
         let participant = &mut session.roster[route.seat];
         let settings = &participant.settings;
         let node = settings.controlling.as_ref().filter(|_| !participant.link.is_refused());
-        let remote = node.and_then(|node| match (route.upstream, is_floor) {
-            (true, true) => settings.floor,
-            (true, false) => settings.rtp,
-            (false, true) => Some(node.floor),
-            (false, false) => Some(node.rtp),
-        });
+        let remote =
+            node.and_then(|node| match (route.party == Party::ControllingNode, is_floor) {
+                (true, true) => settings.floor,
+                (true, false) => settings.rtp,
+                (false, true) => Some(node.floor),
+                (false, false) => Some(node.rtp),
+            });
         let port = if is_floor { floor_port(participant.pair) } else { participant.pair };
         let leg = Leg { port, remote: remote.ok_or(DropReason::NoCall)? };
 
@@ -107,7 +112,7 @@ impl Session {
         let messages = || packets.apps().filter_map(|app| poc::Message::parse(&app).transpose());
         if messages().any(|message| message.is_err()) {
             return Err(DropReason::Malformed);
-        } else if route.upstream {
+        } else if route.party == Party::ControllingNode {
             if messages().next().is_some() {
                 participant.link.controlling_node_spoke();
             }
