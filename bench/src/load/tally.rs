@@ -55,8 +55,8 @@ impl Tally {
             (self.reordered, "reordered"),
             (self.wrong_talker, "from the wrong talker"),
             (self.corrupt, "corrupt"),
-            (self.denied, "requests denied"),
-            (self.unanswered(), "requests never granted"),
+            (self.denied, "denied"),
+            (self.unanswered(), "unanswered"),
         ];
         let occurred = counts.into_iter().filter(|(count, _)| *count > 0);
         occurred.map(|(count, what)| format!("{count} {what}")).collect()

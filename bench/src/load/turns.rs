@@ -29,7 +29,7 @@ pub enum Action {
     Talk(usize),
     /// Ends a burst after its last packet.
     Release(usize),
-    /// Ends a burst at once, in case its Release or its last packet was lost.
+    /// Ends a burst at once: it had no packets, or its last one or its Release may be lost.
     Abandon(usize),
     /// Sends a packet without the floor.
     Intrude(usize),
@@ -40,6 +40,7 @@ struct Burst {
     talker: usize,
     priority: u8,
     left: u32,
+    has_spoken: bool,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -87,6 +88,7 @@ impl Turns {
     pub fn tick(&mut self, due: Duration, tally: &mut Tally, actions: &mut Vec<Action>) {
         if let Some(burst) = &mut self.burst {
             burst.left -= 1;
+            burst.has_spoken = true;
             let burst = *burst;
             actions.push(Action::Talk(burst.talker));
             if burst.left == 0 {
@@ -123,7 +125,8 @@ impl Turns {
             tally.grant.record(due, arrived);
         }
         let left = self.first_burst.take().unwrap_or(self.script.burst);
-        self.burst = Some(Burst { talker: member, priority: claim.priority, left });
+        self.burst =
+            Some(Burst { talker: member, priority: claim.priority, left, has_spoken: false });
         self.last_talker = member;
     }
 
@@ -175,10 +178,30 @@ impl Turns {
     }
 
     fn release(&mut self, at: Duration, actions: &mut Vec<Action>) {
-        actions.extend(self.burst.take().map(|burst| Action::Release(burst.talker)));
+        // Naming a packet of an earlier burst would make the server wait for it until T1.
+        actions.extend(self.burst.take().map(|Burst { talker, has_spoken, .. }| {
+            if has_spoken { Action::Release(talker) } else { Action::Abandon(talker) }
+        }));
         self.pause = PAUSE;
         if let Some(claim) = &mut self.claim {
             claim.repeat_at = at + REPEAT_AFTER;
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_burst_that_ends_before_its_first_packet_names_none() {
+        let script = Script { burst: 5, contention: 0.0, pre_emption: 0.0 };
+        let (mut turns, mut tally, mut actions) =
+            (Turns::new(script, 2, 0), Tally::default(), vec![]);
+        turns.tick(Duration::ZERO, &mut tally, &mut actions);
+        turns.granted(1, Duration::ZERO, &mut tally);
+        turns.wind_down(Duration::ZERO, &mut tally, &mut actions);
+        assert!(matches!(actions[..], [Action::Request { member: 1, .. }, Action::Abandon(1)]));
+        assert!(turns.is_at_rest());
     }
 }

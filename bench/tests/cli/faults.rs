@@ -54,6 +54,6 @@ fn media_from_a_member_without_the_floor() {
 #[test]
 fn a_request_that_is_never_answered() {
     let run = run_with(Mistake::NeverGrant);
-    assert_eq!(run["faults"], json!(["1 requests never granted"]));
+    assert_eq!(run["faults"], json!(["1 unanswered"]));
     assert_ne!(run["floor"]["repeated"], 0);
 }

@@ -77,7 +77,8 @@ fn steer(node: &Node, rosters: &mut Rosters, groups: &mut Vec<Group>) -> Result<
         while groups.len() < first + count {
             groups.push(node.add_group(rosters.next(1, LISTENERS)?, Media::G711, None)?);
         }
-        let (tally, load) = under_load(node, &mut groups[1..first + count], Duration::from_secs(1))?;
+        let (tally, load) =
+            under_load(node, &mut groups[1..first + count], Duration::from_secs(1))?;
         eprintln!("grant: {count} groups keep the worker {:.0}% busy", load * 100.0);
         if (load - TARGET_LOAD).abs() < 0.02 {
             break;
