@@ -100,8 +100,8 @@ settings! {
     xdp_interface: Option<String> = "NAME" "", optional(parsed("a name"));
     /// Whether xdp sends without copying where the driver can
     xdp_zero_copy: bool = "BOOL" "true", parsed("true or false");
-    /// A worker lets packets gather for this long, which saves CPU and delays each by up to as much
-    batch_window_us: u64 = "MICROSECONDS" "0", within(0..=10_000);
+    /// A busy worker lets media gather for this long, which saves CPU and delays it by up to as much
+    batch_window_us: u64 = "MICROSECONDS" "500", within(0..=10_000);
     /// The DSCP of media; 46 is Expedited Forwarding
     media_dscp: u8 = "DSCP" "46", within(0..=63);
     /// The DSCP of floor messages; 40 is CS5, for signalling

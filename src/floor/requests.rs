@@ -237,7 +237,11 @@ impl Floor {
     /// `last_sequence` is the burst's last packet, unless the member marked it as invalid.
     pub fn release(&mut self, turn: &mut Turn, seat: Seat, last_sequence: Option<u16>) {
         self.members[seat].offence = None;
+        let before = self.member(seat).last_burst.and_then(|burst| burst.last_sequence);
         if let Some(burst) = self.burst_of(seat) {
+            // A user who taps the button sends nothing, and the handset may name its last packet.
+            let is_old = |&named: &u16| burst.highest_sequence.is_none() && Some(named) == before;
+            let last_sequence = last_sequence.filter(|named| !is_old(named));
             burst.granted_repeat = None;
             burst.awaited_sequence = last_sequence;
             if last_sequence.is_none() || burst.has_last_packet() {

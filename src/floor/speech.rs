@@ -38,7 +38,7 @@ pub enum MediaVerdict {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct EndedBurst {
     at: Moment,
-    last_sequence: Option<u16>,
+    pub last_sequence: Option<u16>,
     /// The talker may have sent packets past `last_sequence` before it knew of the end.
     open_ended: bool,
 }

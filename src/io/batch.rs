@@ -88,7 +88,7 @@ struct Filler<'a> {
 impl Filler<'_> {
     fn push(&mut self, leg: Leg, source: Source) {
         // A port that has been closed had nobody left to send to.
-        if let Some(fd) = self.sockets.fd(leg.port) {
+        if let Some(fd) = self.sockets.sender(leg.port) {
             self.batch.sends.push(Outgoing { fd, leg, to: leg.remote.into(), source });
         }
     }

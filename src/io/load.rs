@@ -32,7 +32,8 @@ pub struct LoadGauge {
 pub struct Totals {
     /// Since the gauge was made.
     pub at: Duration,
-    pub packets: u64,
+    pub received: u64,
+    pub sent: u64,
     pub shed: u64,
 }
 
@@ -55,16 +56,17 @@ impl LoadGauge {
         self.participants.store(participants, Relaxed);
     }
 
-    /// Publishes the rates since `last` if a period has passed, and then makes `now` the last.
-    pub fn measure(&self, last: &mut Totals, now: Totals) {
-        let period = now.at.saturating_sub(last.at);
-        if period >= PERIOD {
-            let packets = now.packets.saturating_sub(last.packets);
-            self.packet_rate.store((packets as f64 / period.as_secs_f64()) as u64, Relaxed);
-            self.shed.store(if period < LIFETIME { now.shed - last.shed } else { 0 }, Relaxed);
-            self.measured_at_ms.store(now.at.as_millis() as u64, Relaxed);
-            *last = now;
-        }
+    /// If a period has passed: publishes the rates since `last`, makes `now` the last, and returns
+    /// the datagrams received a second.
+    pub fn measure(&self, last: &mut Totals, now: Totals) -> Option<f64> {
+        let period = now.at.checked_sub(last.at).filter(|&period| period >= PERIOD)?;
+        let last = std::mem::replace(last, now);
+        let rate = |now: u64, last| now.saturating_sub(last) as f64 / period.as_secs_f64();
+        let received = rate(now.received, last.received);
+        self.packet_rate.store((received + rate(now.sent, last.sent)) as u64, Relaxed);
+        self.shed.store(if period < LIFETIME { now.shed - last.shed } else { 0 }, Relaxed);
+        self.measured_at_ms.store(now.at.as_millis() as u64, Relaxed);
+        Some(received)
     }
 
     pub fn read(&self, now: Instant) -> Load {
@@ -87,7 +89,10 @@ mod tests {
         let (origin, ms) = (Instant::now(), Duration::from_millis);
         let (gauge, mut last) = (LoadGauge::new(origin), Totals::default());
         let mut at = |time, packets, shed| {
-            gauge.measure(&mut last, Totals { at: ms(time), packets, shed });
+            gauge.measure(
+                &mut last,
+                Totals { at: ms(time), received: packets / 4, sent: packets - packets / 4, shed },
+            );
             let load = gauge.read(origin + ms(time));
             (load.packet_rate, load.is_shedding)
         };

@@ -17,6 +17,7 @@ mod mmsg;
 mod reports;
 mod sockets;
 mod uring;
+mod window;
 mod worker;
 mod xdp;
 

@@ -43,24 +43,42 @@ impl Drop for PortLease {
 pub struct SocketPair {
     media: Socket,
     floor: Socket,
+    /// See [`bind_sender`].
+    media_sender: Option<Socket>,
     /// Last, so that the ports are closed before anyone else can lease them.
     lease: PortLease,
 }
 
 impl SocketPair {
     pub fn bind(lease: PortLease, settings: SocketSettings) -> io::Result<Self> {
-        let media = bind(lease.pair, settings.media_dscp, settings)?;
-        let floor = bind(floor_port(lease.pair), settings.floor_dscp, settings)?;
+        let media_sender = bind_sender(lease.pair, settings)?;
+        let media = open(settings.media_dscp, settings)?;
+        let address = SocketAddr::new(settings.ip, lease.pair).into();
+        match &media_sender {
+            // The port is open to a second socket only for this moment.
+            Some(sender) => {
+                let share =
+                    |shared| [sender, &media].iter().try_for_each(|s| s.set_reuse_address(shared));
+                share(true).and_then(|()| media.bind(&address)).and_then(|()| share(false))?;
+            }
+            None => media.bind(&address)?,
+        }
+        let floor = open(settings.floor_dscp, settings)?;
+        floor.bind(&SocketAddr::new(settings.ip, floor_port(lease.pair)).into())?;
         // So that the time from Request to Granted includes the wait in this socket.
         set_option(floor.as_fd(), libc::SO_TIMESTAMPNS, 1)?;
-        Ok(Self { media, floor, lease })
+        Ok(Self { media, floor, media_sender, lease })
     }
 
     pub fn pair(&self) -> u16 {
         self.lease.pair
     }
 
-    /// Each port with its socket, floor control first.
+    pub fn floor(&self) -> &Socket {
+        &self.floor
+    }
+
+    /// Each port with the socket that receives on it, floor control first.
     pub fn sockets(&self) -> [(u16, &Socket); 2] {
         [(floor_port(self.pair()), &self.floor), (self.pair(), &self.media)]
     }
@@ -77,8 +95,25 @@ impl SocketPair {
     }
 }
 
-fn bind(port: u16, dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
-    let address = SocketAddr::new(settings.ip, port);
+/// A second socket on the media port, to send from. That saves a tenth of each send: the kernel
+/// signals room for writing after every packet, which is costly on a socket that is being watched,
+/// and it numbers a connected socket's packets from a counter and not from a shared hash table.
+///
+/// It is connected to itself, so it receives nothing and can still send to anyone. That would tie a
+/// wildcard address to one interface, so such an address gets none.
+fn bind_sender(port: u16, settings: SocketSettings) -> io::Result<Option<Socket>> {
+    if settings.ip.is_unspecified() {
+        return Ok(None);
+    }
+    let (socket, address) =
+        (open(settings.media_dscp, settings)?, SocketAddr::new(settings.ip, port).into());
+    socket.bind(&address)?;
+    // This fails in a network namespace whose loopback is down, and the other socket will do.
+    Ok(socket.connect(&address).is_ok().then_some(socket))
+}
+
+fn open(dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
+    let address = SocketAddr::new(settings.ip, 0);
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
     let class = u32::from(dscp) << 2;
     if address.is_ipv6() {
@@ -91,7 +126,6 @@ fn bind(port: u16, dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
     set_option(socket.as_fd(), libc::SO_RCVBUFFORCE, settings.receive_buffer)
         .or_else(|_| socket.set_recv_buffer_size(settings.receive_buffer))?;
     size_send_buffer(socket.as_fd(), settings.send_buffer)?;
-    socket.bind(&address.into())?;
     Ok(socket)
 }
 
@@ -146,9 +180,11 @@ impl Sockets {
         Some(sockets)
     }
 
-    pub fn fd(&self, port: u16) -> Option<RawFd> {
+    /// The socket to send from `port` with.
+    pub fn sender(&self, port: u16) -> Option<RawFd> {
         let sockets = &self.pairs[self.index_of(pair_of(port))?];
-        Some(if port == sockets.pair() { &sockets.media } else { &sockets.floor }.as_raw_fd())
+        let media = sockets.media_sender.as_ref().unwrap_or(&sockets.media);
+        Some(if port == sockets.pair() { media } else { &sockets.floor }.as_raw_fd())
     }
 
     pub fn kernel_drops(&self) -> u64 {

@@ -17,6 +17,7 @@ use super::clock::{Clock, thread_cpu_time};
 use super::load::{Load, LoadGauge, Totals};
 use super::reports::Reports;
 use super::sockets::{SocketPair, Sockets};
+use super::window::Window;
 use crate::shard::{self, DropReason, Incoming, Lease, Shard, Stats, is_floor_port};
 use crate::time::Moment;
 use crate::wire::MAX_MESSAGE_LEN;
@@ -35,7 +36,6 @@ pub struct WorkerSettings {
     pub backend: BackendKind,
     pub core: Option<usize>,
     pub max_datagram_bytes: usize,
-    /// The least time between two wake-ups by datagrams.
     pub batch_window: Duration,
 }
 
@@ -125,9 +125,7 @@ pub struct Worker {
     mailbox: Mailbox,
     reports: Arc<Reports>,
     measured: Totals,
-    batch_window: Duration,
-    /// When the first datagram since the last rest was handled.
-    window_opened_at: Option<Moment>,
+    window: Window,
     stopping: bool,
 }
 
@@ -162,8 +160,7 @@ impl Worker {
             mailbox,
             reports,
             measured: Totals::default(),
-            batch_window: settings.batch_window,
-            window_opened_at: None,
+            window: Window::new(settings.batch_window)?,
             stopping: false,
         })
     }
@@ -175,6 +172,7 @@ impl Worker {
     /// Starts to serve on a pair of ports. It is closed again once nobody is on it, unless it is
     /// the worker's first.
     pub fn adopt(&mut self, pair: SocketPair) -> io::Result<()> {
+        self.window.wake_for(pair.floor())?;
         let watched =
             pair.sockets().into_iter().try_for_each(|(port, s)| self.backend.watch(port, s));
         if watched.is_err() {
@@ -213,8 +211,8 @@ impl Worker {
             if self.clock.follow_wall_clock(now) {
                 self.shard.set_epoch(self.clock.epoch().into());
             }
-            if !self.received.is_empty() && !self.batch_window.is_zero() {
-                self.window_opened_at.get_or_insert(now);
+            if !self.received.is_empty() {
+                self.window.datagrams_arrived(now);
             }
             self.hand_over_datagrams(now);
             commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
@@ -232,8 +230,8 @@ impl Worker {
             let has_input = !commands.is_empty() || !self.received.is_empty();
             if has_input || self.shard.has_output() || self.stopping {
                 self.exchange(Some(Duration::ZERO))?;
-            } else if let Some(opened_at) = self.window_opened_at.take() {
-                self.rest(opened_at + self.batch_window)?;
+            } else if let Some(end) = self.window.take_end() {
+                self.rest(end)?;
             } else {
                 self.exchange(self.shard.next_deadline().map(|deadline| deadline.since(now)))?;
             }
@@ -241,22 +239,27 @@ impl Worker {
         Ok(())
     }
 
-    /// Sends the batch and lets datagrams gather until `end`. A wake-up costs as much as several
-    /// sends, and this way one serves many datagrams.
+    /// Sends the batch, and lets media gather until `end`.
     fn rest(&mut self, end: Moment) -> io::Result<()> {
         self.exchange(Some(Duration::ZERO))?;
-        std::thread::sleep(end.since(self.clock.now()));
+        if self.received.iter().any(|received| is_floor_port(received.port)) {
+            return Ok(());
+        }
+        self.window.rest(end.since(self.clock.now()));
         self.exchange(Some(Duration::ZERO))
     }
 
     fn measure_load(&mut self, now: Moment) {
         let stats = self.shard.stats();
-        let sent =
-            self.stats.packets_sent(Traffic::Media) + self.stats.packets_sent(Traffic::Floor);
-        let (packets, shed) = (stats.packets_received + sent, stats.dropped[DropReason::Overload]);
-        self.mailbox
-            .load
-            .measure(&mut self.measured, Totals { at: now.since(Moment::ZERO), packets, shed });
+        let totals = Totals {
+            at: now.since(Moment::ZERO),
+            received: stats.packets_received,
+            sent: self.stats.packets_sent(Traffic::Media) + self.stats.packets_sent(Traffic::Floor),
+            shed: stats.dropped[DropReason::Overload],
+        };
+        if let Some(receive_rate) = self.mailbox.load.measure(&mut self.measured, totals) {
+            self.window.follow_rate(receive_rate);
+        }
     }
 
     fn exchange(&mut self, timeout: Option<Duration>) -> io::Result<()> {

@@ -130,12 +130,16 @@ fn a_listener_whose_port_is_closed_costs_the_others_nothing(io: &str) {
 }
 
 fn a_batching_window_loses_and_reorders_nothing(io: &str) {
-    let relay = Relay::with_flags(io, &["--batch-window-us", "2000"]);
+    let relay = Relay::with_flags(io, &["--batch-window-us", "10000", "--media-rate", "1000000"]);
     let [talker, listener] = relay.group("crew");
     talker.take_floor();
 
-    // One at a time, so that some come during a rest and some after it.
-    (0..50).for_each(|sequence| assert_eq!(talker.talk(sequence), listener.hear()));
+    // The window opens once the worker has measured a steady stream, which takes it 250 ms.
+    let started = std::time::Instant::now();
+    while started.elapsed().as_millis() < 600 {
+        let round: Vec<_> = (0..50).map(|sequence| talker.talk(sequence)).collect();
+        round.iter().for_each(|packet| assert_eq!(&listener.hear(), packet));
+    }
     let burst: Vec<_> = (50..350).map(|sequence| talker.talk(sequence)).collect();
     talker.release(Some(349));
 

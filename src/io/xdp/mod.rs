@@ -89,9 +89,12 @@ impl Xdp {
         for copies in run.chunk_by(Outgoing::has_same_payload) {
             let payload = batch.payload(&copies[0], self.uring.buffers());
             let (digest, packet_len) = (Digest::of(payload), self.origin.packet_len(payload.len()));
-            for send in copies {
+            // In a loop of their own, the lookups' cache misses overlap.
+            let path_of = |send: &Outgoing| self.paths.to(send.leg.remote.ip(), packet_len);
+            let paths: ArrayVec<_, MAX_SENDS> = copies.iter().map(path_of).collect();
+            for (send, path) in copies.iter().zip(paths) {
                 let to = send.leg.remote;
-                let staged = self.paths.to(to.ip(), packet_len).and_then(|hop| {
+                let staged = path.and_then(|hop| {
                     let headers = self.origin.headers(&hop, send.leg.port, to, digest);
                     let headers = headers.ok_or(Fallback::TooLarge)?;
                     self.queue.stage(&headers, payload).then_some(()).ok_or(Fallback::RingFull)

@@ -222,3 +222,14 @@ fn the_head_of_the_queue_is_granted_when_t1_ends_the_wait_for_a_last_packet() {
     rig.send("a", release_after(7));
     rig.expect_after(4000, "b: Granted; a c: Taken b");
 }
+
+#[test]
+fn an_empty_burst_that_names_the_last_packet_of_the_one_before_ends_at_once() {
+    let mut rig = Rig::trio(json!({})).taken();
+    rig.talk("a", 7);
+    rig.send("a", release_after(7));
+    let mut rig = rig.taken();
+
+    rig.send("a", release_after(7));
+    rig.expect("a b c: Idle");
+}
