@@ -29,7 +29,11 @@ pub struct Ports {
 impl Api {
     pub fn new(url: &str, token: Option<String>) -> Self {
         let config = Agent::config_builder().http_status_as_error(false).proxy(None);
-        let agent = config.max_redirects(0).timeout_global(Some(PATIENCE)).build().into();
+        // Each step has its own limit. With one for the whole call, ureq starts a thread for each.
+        let limit = Some(PATIENCE);
+        let config =
+            config.timeout_connect(limit).timeout_send_body(limit).timeout_recv_response(limit);
+        let agent = config.timeout_recv_body(limit).max_redirects(0).build().into();
         Self { url: url.trim_end_matches('/').to_owned(), token, agent }
     }
 
@@ -52,6 +56,10 @@ impl Api {
 
     /// Joins a member that may queue and pre-empt, with one address for media and floor control.
     pub fn join(&self, session: &str, member: usize, address: SocketAddr) -> Result<Ports> {
+        self.join_at(session, member, Ports { rtp: address, floor: address })
+    }
+
+    pub fn join_at(&self, session: &str, member: usize, own: Ports) -> Result<Ports> {
         #[derive(Deserialize)]
         struct Joined {
             local: Ports,
@@ -59,7 +67,8 @@ impl Api {
         interrupt::check()?;
         let settings = json!({
             "uri": format!("sip:member-{member}@{session}.invalid"),
-            "rtp": address, "floor": address, "queuing": true, "max_priority": 3,
+            "name": format!("Member {member}"),
+            "rtp": own.rtp, "floor": own.floor, "queuing": true, "max_priority": 3,
         });
         let path = format!("/v1/sessions/{session}/participants/{member}");
         let reply = self.call("PUT", &path, Some(&settings))?;

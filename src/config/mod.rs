@@ -101,7 +101,7 @@ settings! {
     /// Whether xdp sends without copying where the driver can
     xdp_zero_copy: bool = "BOOL" "true", parsed("true or false");
     /// A busy worker lets media gather for this long, which saves CPU and delays it by up to as much
-    batch_window_us: u64 = "MICROSECONDS" "500", within(0..=10_000);
+    batch_window_us: u64 = "MICROSECONDS" "750", within(0..=10_000);
     /// The DSCP of media; 46 is Expedited Forwarding
     media_dscp: u8 = "DSCP" "46", within(0..=63);
     /// The DSCP of floor messages; 40 is CS5, for signalling

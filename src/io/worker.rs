@@ -50,11 +50,19 @@ pub struct Mailbox {
 }
 
 impl Mailbox {
-    /// Has the worker run `command` between two batches. Returns whether there was room for it.
+    /// Has the worker run `command` between two batches, once it is awake. Returns whether there was
+    /// room for it.
     pub fn post(&self, command: impl FnOnce(&mut Worker) + Send + 'static) -> bool {
-        let posted = self.commands.try_send(Box::new(command)).is_ok();
+        self.commands.try_send(Box::new(command)).is_ok()
+    }
+
+    pub fn wake(&self) {
         self.bell.ring();
-        posted
+    }
+
+    /// Whether any command waits.
+    pub fn has_mail(&self) -> bool {
+        !self.commands.is_empty()
     }
 
     pub fn load(&self) -> Load {
@@ -97,7 +105,7 @@ impl WorkerThread {
 impl Drop for WorkerThread {
     fn drop(&mut self) {
         let _ = self.mailbox.commands.send(Box::new(|worker| worker.stopping = true));
-        self.mailbox.bell.ring();
+        self.mailbox.wake();
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

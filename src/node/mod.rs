@@ -75,12 +75,16 @@ impl Node {
         command: impl FnOnce(&mut Worker) -> T + Send + 'static,
     ) -> Result<Pending<T>, Refusal> {
         let (sender, receiver) = oneshot::channel();
-        let posted = self.workers[worker].mailbox.post(|worker| {
+        let mailbox = &self.workers[worker].mailbox;
+        let posted = mailbox.post(|worker| {
             let reply = command(worker);
             // First, so that the caller's next request finds the ports that this one gave up.
             worker.settle();
             let _ = sender.send(reply);
         });
+        // Behind the other requests that are ready, so that one wake-up serves them all.
+        let mailbox = mailbox.clone();
+        tokio::spawn(async move { mailbox.has_mail().then(|| mailbox.wake()) });
         let full = || Refusal::unavailable("the session's worker has too many calls waiting");
         posted.then_some(Pending(receiver)).ok_or_else(full)
     }

@@ -68,6 +68,7 @@ impl Node {
         for (worker, pair) in node.workers.iter().zip(pairs) {
             let (sender, outcome) = std::sync::mpsc::channel();
             worker.mailbox.post(move |worker| drop(sender.send(worker.adopt(pair))));
+            worker.mailbox.wake();
             let adopted = outcome.recv().map_err(io::Error::other).flatten();
             adopted.map_err(StartError::because("cannot receive on the media ports"))?;
         }

@@ -21,6 +21,7 @@ use crate::load::{Group, Media};
 #[serde(rename_all = "kebab-case")]
 pub enum Contender {
     Uring,
+    UringNoWindow,
     Mmsg,
     Xdp,
     XdpWindow,
@@ -32,6 +33,7 @@ impl Contender {
     pub fn label(self) -> &'static str {
         match self {
             Self::Uring => "talkburst, io_uring",
+            Self::UringNoWindow => "talkburst, io_uring, no window",
             Self::Mmsg => "talkburst, sendmmsg",
             Self::Xdp => "talkburst, AF_XDP",
             Self::XdpWindow => "talkburst, AF_XDP, 1 ms window",
@@ -43,6 +45,9 @@ impl Contender {
     pub fn talkburst_settings(self) -> Option<&'static [(&'static str, &'static str)]> {
         match self {
             Self::Uring => Some(&[("TALKBURST_IO", "uring")]),
+            Self::UringNoWindow => {
+                Some(&[("TALKBURST_IO", "uring"), ("TALKBURST_BATCH_WINDOW_US", "0")])
+            }
             Self::Mmsg => Some(&[("TALKBURST_IO", "mmsg")]),
             Self::Xdp => Some(&[("TALKBURST_IO", "xdp")]),
             Self::XdpWindow => {

@@ -32,7 +32,7 @@ pub struct Options {
     parts: Vec<Part>,
     /// The relays. The parts that measure talkburst alone use its first back end in this list
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
-    #[arg(default_value = "uring,mmsg,xdp,xdp-window,rtpengine,bare")]
+    #[arg(default_value = "uring,uring-no-window,mmsg,xdp,xdp-window,rtpengine,bare")]
     contenders: Vec<Contender>,
     /// The loads of cpu and delivery, each as GROUPSxLISTENERS
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]

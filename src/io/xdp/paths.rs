@@ -92,6 +92,7 @@ impl Paths {
     }
 
     /// Never waits: until the resolver has answered, a destination is reached by the socket.
+    #[inline]
     pub fn to(&mut self, ip: IpAddr, packet_len: usize) -> Path {
         let Some(known) = self.known.get_mut(&ip) else {
             self.has_asked |= self.shared.questions.push(ip).is_ok();

@@ -8,7 +8,7 @@ use indicatif::ProgressBar;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::api::Api;
+use crate::api::{Api, Ports};
 use crate::compare::cpu_time::CoreClock;
 use crate::compare::lab::{self, Lab};
 use crate::compare::node::Node;
@@ -107,8 +107,12 @@ fn create(api: &Api, session: usize) -> Result<()> {
 
 fn fill(api: &Api, session: usize) -> Result<()> {
     let id = session_id(session);
-    (0..MEMBERS)
-        .try_for_each(|seat| api.join(&id, seat, lab::sink(session * MEMBERS + seat)).map(drop))
+    (0..MEMBERS).try_for_each(|seat| {
+        // Two addresses, as most handsets have, take more memory than one.
+        let rtp = lab::sink(session * MEMBERS + seat);
+        let floor = (rtp.ip(), rtp.port() + 1).into();
+        api.join_at(&id, seat, Ports { rtp, floor }).map(drop)
+    })
 }
 
 fn populate(connections: &[Api], sessions: Range<usize>, bar: &ProgressBar) -> Result<()> {
