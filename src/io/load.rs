@@ -88,7 +88,7 @@ mod tests {
     fn rates_are_those_of_the_last_period_and_lapse_when_the_worker_sleeps() {
         let (origin, ms) = (Instant::now(), Duration::from_millis);
         let (gauge, mut last) = (LoadGauge::new(origin), Totals::default());
-        let mut at = |time, packets, shed| {
+        let mut at = |time, packets: u64, shed| {
             gauge.measure(
                 &mut last,
                 Totals { at: ms(time), received: packets / 4, sent: packets - packets / 4, shed },

@@ -2,7 +2,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::address::{Address, Host, NODE_PAIR};
+use super::address::{Address, Host, MAX_PEOPLE, NODE_PAIR};
 use super::agenda::Alarm;
 use super::network::Packet;
 use super::scenario::EPOCH;
@@ -14,6 +14,8 @@ use crate::time::Moment;
 const BUFFERS: usize = 256;
 
 pub struct Node {
+    /// The pair that each person is on. To the network, all of them appear as `NODE_PAIR`.
+    pub pairs: [u16; MAX_PEOPLE],
     pub shard: Shard,
     pub alarm: Alarm,
     sockets: Sockets,
@@ -43,16 +45,23 @@ impl Node {
             buffers: BUFFERS,
             seed,
         });
-        shard.add_ports(NODE_PAIR);
+        (NODE_PAIR..).step_by(2).take(MAX_PEOPLE).for_each(|pair| shard.add_ports(pair));
         shard.set_epoch(EPOCH);
         let free = (0..).take(BUFFERS).map(BufferId).collect();
         let sockets = Sockets { host, room: 0, sent: Vec::new(), held: vec![None; BUFFERS], free };
-        Self { shard, alarm: Alarm::default(), sockets, received: 0 }
+        Self {
+            shard,
+            alarm: Alarm::default(),
+            sockets,
+            received: 0,
+            pairs: [NODE_PAIR; MAX_PEOPLE],
+        }
     }
 
     pub fn receive(&mut self, now: Moment, packet: &Packet) {
         let buffer = self.sockets.free.pop().expect("a receive buffer is free");
-        let (port, from, bytes) = (packet.to.port, packet.from.socket(), &packet.bytes[..]);
+        let port = self.pairs[packet.to.person] + packet.to.port % 2;
+        let (from, bytes) = (packet.from.socket(), &packet.bytes[..]);
         match self.shard.receive(now, Incoming { port, from, bytes, buffer, arrived_at: now }) {
             Lease::Done => self.sockets.free.push(buffer),
             Lease::Held => self.sockets.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
@@ -92,7 +101,7 @@ impl Transmit for Sockets {
     fn send(&mut self, leg: Leg, bytes: &[u8]) {
         self.room = self.room.checked_sub(1).expect("the batch has room");
         let to = Address::of(leg.remote);
-        let from = Address { host: self.host, person: to.person, port: leg.port };
+        let from = Address { host: self.host, person: to.person, port: NODE_PAIR + leg.port % 2 };
         self.sent.push(Packet { from, to, bytes: bytes.to_vec() });
     }
 

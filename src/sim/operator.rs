@@ -89,7 +89,9 @@ impl World {
             ..handset.profile.addressed(handset.address)
         };
         let shard = &mut self.participating.shard;
-        shard.put_participant(self.now, SESSION, id(person).into(), document).unwrap();
+        let (_, joined) =
+            shard.put_participant(self.now, SESSION, id(person).into(), document).unwrap();
+        self.participating.pairs[person] = joined.local.unwrap().rtp.port();
         self.wake_soon(Host::Participating);
     }
 

@@ -37,7 +37,7 @@ fn churn_leaks_no_port_and_no_descriptor(io: &str) {
         let ids = ["a", "b", "c", "d", "e"];
         ids.iter().for_each(|id| drop(join(&relay, &session, id, &handset).expect(201)));
         join(&relay, &session, "f", &handset).problem(503, "");
-        assert_eq!(holdings(), (4, baseline.1 + 2 * 4));
+        assert_eq!(holdings(), (4, baseline.1 + 3 * 4));
 
         // The caller deletes everything, only the session, or nothing.
         if round % 3 == 0 {
