@@ -118,9 +118,14 @@ fn grant(grant: &Grant) -> String {
             milliseconds(grant::median_of(runs, |run| run.latency_us.p99 as f64)),
             milliseconds(grant::median_of(runs, |run| run.latency_us.p999 as f64)),
             count(runs.iter().map(|run| run.latency_us.samples as f64).sum()),
+            percent(grant::median_of(runs, |run| run.stolen_share)),
         ]
     });
-    table("Request to Granted", &["The worker", "Load", "p50", "p99", "p99.9", "Grants"], rows)
+    table(
+        "Request to Granted",
+        &["The worker", "Load", "p50", "p99", "p99.9", "Grants", "Taken by the hypervisor"],
+        rows,
+    )
 }
 
 fn conditions(results: &Results) -> String {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::play;
+use super::{least_disturbed, play};
 use crate::compare::cpu_time::CoreClock;
 use crate::compare::lab::Lab;
 use crate::compare::roster::Rosters;
@@ -15,7 +15,6 @@ use crate::load::Media;
 
 const WARM_UP: Duration = Duration::from_millis(300);
 
-const ATTEMPTS: usize = 3;
 const TOLERABLE_THEFT: f64 = 0.05;
 
 #[derive(Serialize, Deserialize)]
@@ -88,7 +87,11 @@ pub fn measure(lab: &Lab, options: &Options) -> Result<Cpu> {
                     cell.shape,
                     cell.contender.label()
                 );
-                let outcome = least_disturbed(|| run(lab, options, cell.contender, cell.shape))?;
+                let attempt = || run(lab, options, cell.contender, cell.shape);
+                // A rejected run is reported, not repeated.
+                let outcome = least_disturbed(TOLERABLE_THEFT, attempt, |run| {
+                    run.as_ref().map_or(0.0, |run| run.stolen_share)
+                })?;
                 eprintln!(
                     ": {}",
                     outcome.as_ref().map_or_else(|why| format!("rejected: {why}"), describe)
@@ -110,25 +113,6 @@ fn describe(run: &Run) -> String {
         "{:.2} us (process {:.2}), core {load:.0}% busy, {stolen:.1}% stolen, {late:.1}% sent late",
         run.core_us_per_packet, run.process_us_per_packet
     )
-}
-
-/// Time that a hypervisor takes from a busy core counts as the relay's, so a run that lost much of it
-/// is made again. The choice is by that loss alone, never by the result.
-fn least_disturbed(
-    mut run: impl FnMut() -> Result<Result<Run, String>>,
-) -> Result<Result<Run, String>> {
-    let mut best = run()?;
-    for _ in 1..ATTEMPTS {
-        let stolen = best.as_ref().map_or(0.0, |run| run.stolen_share);
-        if stolen <= TOLERABLE_THEFT {
-            break;
-        }
-        match run()? {
-            Ok(again) if again.stolen_share >= stolen => {}
-            again => best = again,
-        }
-    }
-    Ok(best)
 }
 
 fn run(lab: &Lab, options: &Options, who: Contender, shape: Shape) -> Result<Result<Run, String>> {

@@ -5,7 +5,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{WORKER_BUSY, play, probes};
+use super::{WORKER_BUSY, least_disturbed, play, probes};
+use crate::compare::cpu_time::CoreClock;
 use crate::compare::lab::Lab;
 use crate::compare::node::Node;
 use crate::compare::roster::Rosters;
@@ -13,6 +14,8 @@ use crate::compare::{Options, median};
 use crate::load::{Group, Media, Percentiles, Script, Tally};
 
 pub const TARGET_LOAD: f64 = 0.7;
+/// More than this could make the 99th percentile by itself.
+const TOLERABLE_THEFT: f64 = 0.01;
 const CROWD: usize = 2000;
 const LISTENERS: usize = 20;
 const MOST_GROUPS: usize = 3000;
@@ -30,6 +33,7 @@ pub struct Run {
     pub latency_us: Percentiles,
     pub unanswered: u64,
     pub late_send_share: f64,
+    pub stolen_share: f64,
 }
 
 pub fn median_of(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
@@ -56,18 +60,30 @@ pub fn measure(lab: &Lab, options: &Options) -> Result<Grant> {
             ("beside a crowd", 0..probes_end, &mut grant.beside_crowd),
         ];
         for (name, talking, runs) in cases {
-            let (tally, worker_load) = under_load(&node, &mut groups[talking], options.seconds)?;
-            let latency_us = tally.grant.percentiles().context("no request was granted")?;
-            let (rounds, Percentiles { p50, p99, .. }) = (options.rounds, latency_us);
-            let percent = worker_load * 100.0;
+            let attempt = || run(lab, &node, &mut groups[talking.clone()], options.seconds);
+            let run = least_disturbed(TOLERABLE_THEFT, attempt, |run| run.stolen_share)?;
+            let (rounds, Percentiles { p50, p99, .. }) = (options.rounds, run.latency_us);
+            let [busy, stolen] = [run.worker_load, run.stolen_share].map(|share| share * 100.0);
             eprintln!(
-                "grant {round}/{rounds}: {name}: p50 {p50} us, p99 {p99} us, {percent:.0}% busy"
+                "grant {round}/{rounds}: {name}: p50 {p50} us, p99 {p99} us, {busy:.0}% busy, {stolen:.1}% stolen"
             );
-            let (unanswered, late_send_share) = (tally.unanswered(), tally.late_share());
-            runs.push(Run { worker_load, latency_us, unanswered, late_send_share });
+            runs.push(run);
         }
     }
     Ok(grant)
+}
+
+fn run(lab: &Lab, node: &Node, groups: &mut [Group], duration: Duration) -> Result<Run> {
+    let first_clock = CoreClock::read(lab)?;
+    let (tally, worker_load) = under_load(node, groups, duration)?;
+    let core = CoreClock::read(lab)?.since(&first_clock);
+    Ok(Run {
+        worker_load,
+        latency_us: tally.grant.percentiles().context("no request was granted")?,
+        unanswered: tally.unanswered(),
+        late_send_share: tally.late_share(),
+        stolen_share: core.stolen.div_duration_f64(core.elapsed),
+    })
 }
 
 /// Adds background groups until the worker is at the target load. Returns where they end.

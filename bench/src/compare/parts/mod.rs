@@ -15,10 +15,32 @@ use super::node::Node;
 use super::roster::Rosters;
 use crate::load::{self, Group, Media, Script, Tally};
 
+const ATTEMPTS: usize = 3;
 const WORKER_BUSY: &str = "worker_busy_seconds_total";
 
 fn play(groups: &mut [Group], duration: Duration) -> Result<Tally> {
     load::play(groups, duration, &|_| {})
+}
+
+/// Time that a hypervisor takes from the relay's core would count against the relay, so a run that
+/// lost more than the `tolerable` share is made again. The choice is by that loss alone, never by
+/// the result.
+fn least_disturbed<R>(
+    tolerable: f64,
+    mut run: impl FnMut() -> Result<R>,
+    stolen: impl Fn(&R) -> f64,
+) -> Result<R> {
+    let mut best = run()?;
+    for _ in 1..ATTEMPTS {
+        if stolen(&best) <= tolerable {
+            break;
+        }
+        let again = run()?;
+        if stolen(&again) < stolen(&best) {
+            best = again;
+        }
+    }
+    Ok(best)
 }
 
 /// Pairs who do little but ask for a free floor, about 340 times a second in all.
