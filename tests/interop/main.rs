@@ -6,6 +6,7 @@ mod support;
 mod ffmpeg;
 mod nat;
 mod promtool;
+mod terminal;
 mod tools;
 mod tshark;
 mod veth;

@@ -183,7 +183,7 @@ fn moderation(relay: &Relay, capture: &mut Capture) {
     };
     unit.request(1);
     let referral =
-        std::iter::repeat_with(|| moderator.next_message()).find(|p| &p.0[8..12] != poc::NAME);
+        std::iter::repeat_with(|| moderator.next_message()).find(|p| p.0[8..12] != poc::NAME);
     capture.0.push((referral.unwrap(), "name=TBM1 subtype=1".to_owned()));
     decide("confirm", json!({}));
     capture.expect(&unit, subtype::QUEUE_STATUS, "priority=1 position=65535");
