@@ -114,7 +114,7 @@ settings! {
     max_participants: usize = "N" "5000", within(1..=65_535);
     /// Participants on the node
     max_node_participants: usize = "N" "2000000", within(1..=1_000_000_000);
-    /// Packets a second, in and out, above which a worker gets no new session
+    /// Packets in and media out, a second, at which a worker gets no new session
     max_worker_packet_rate: Option<u64> = "N" "", optional(within(1..=1_000_000_000));
     /// The body of a request
     max_body_bytes: usize = "BYTES" "65536", within(64..=1 << 26);

@@ -12,7 +12,7 @@ const LIFETIME: Duration = Duration::from_secs(1);
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Load {
     pub participants: usize,
-    /// Received and sent, a second.
+    /// Datagrams received and media packets sent, a second.
     pub packet_rate: u64,
     /// It has shed media within the last period.
     pub is_shedding: bool,

@@ -262,7 +262,8 @@ impl Worker {
         let totals = Totals {
             at: now.since(Moment::ZERO),
             received: stats.packets_received,
-            sent: self.stats.packets_sent(Traffic::Media) + self.stats.packets_sent(Traffic::Floor),
+            // A flurry of Idle or Taken says nothing of the load to come.
+            sent: self.stats.packets_sent(Traffic::Media),
             shed: stats.dropped[DropReason::Overload],
         };
         if let Some(receive_rate) = self.mailbox.load.measure(&mut self.measured, totals) {
