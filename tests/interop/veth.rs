@@ -21,13 +21,19 @@ pub struct Far {
 }
 
 impl Far {
-    /// With two pairs: `nearN` and `farN` are 10.N.0.1 and 10.N.0.2, and fd00:N::1 and fd00:N::2.
-    /// The first has two queues.
-    pub fn new() -> Self {
+    /// With no link to anywhere.
+    pub fn empty() -> Self {
         let hold = ["--net", "sh", "-c", "echo made >&2; exec sleep 600"];
         let mut far = Self { holder: Process::spawn(Command::new("unshare").args(hold)) };
         far.holder.wait_for_line("made");
-        let pid = far.holder.child.id();
+        far
+    }
+
+    /// With two pairs: `nearN` and `farN` are 10.N.0.1 and 10.N.0.2, and fd00:N::1 and fd00:N::2.
+    /// The first has two queues.
+    pub fn new() -> Self {
+        let far = Self::empty();
+        let pid = far.pid();
         for (n, queues) in [(1, "numtxqueues 2 numrxqueues 2"), (2, "numtxqueues 1 numrxqueues 1")]
         {
             let set_up = |side: &str, host: u8| {
@@ -45,6 +51,11 @@ impl Far {
         }
         far.ip("link set lo up\n");
         far
+    }
+
+    /// Names the namespace to `ip`.
+    pub fn pid(&self) -> u32 {
+        self.holder.child.id()
     }
 
     #[track_caller]

@@ -1,6 +1,7 @@
 //! AF_XDP on a veth pair. The kernel at the far end checks every header and checksum.
 
 use rustix::process::Signal;
+use rustix::thread::{CapabilitySet, remove_capability_from_bounding_set};
 use serde_json::json;
 use talkburst::wire::poc::subtype;
 use talkburst::wire::rtp;
@@ -56,6 +57,9 @@ on_each_family!(
     paths_follow_the_neighbours,
     a_stale_neighbour_is_checked_while_packets_flow,
     sending_resumes_after_the_link_was_down,
+    the_socket_takes_over_from_an_interface_that_left_and_came_back,
+    a_learned_path_mtu_is_followed,
+    without_net_admin_the_socket_has_a_stale_neighbour_checked,
 );
 
 fn start(io: &str, family: &Family, workers: &str) -> Relay {
@@ -276,6 +280,83 @@ fn sending_resumes_after_the_link_was_down(family: &Family) {
     });
     let last = call.send(172);
     while call.listeners[0].hear().0 != last {}
+}
+
+/// It keeps its index, but the kernel has unbound the AF_XDP socket from it for good.
+fn the_socket_takes_over_from_an_interface_that_left_and_came_back(family: &Family) {
+    let (far, mut relay) = (Far::new(), start("xdp", family, "1"));
+    let (talker, listener) = (Handset::bind(relay.ip), far.handset(family.handsets));
+    let mut call = Call::new(&relay, "crew", talker, vec![listener]);
+    call.talk_until(XDP, 172);
+
+    // Stopped, so that it finds the interface there again when it hears the news.
+    relay.process.signal(Signal::STOP);
+    let elsewhere = Far::empty();
+    near(&format!("link set near1 netns {}\n", elsewhere.pid()));
+    elsewhere.ip(&format!("link set near1 netns {}\n", std::process::id()));
+    near(
+        "address add 10.1.0.1/24 dev near1
+         address add fd00:1::1/64 dev near1 nodad
+         link set near1 up\n",
+    );
+    relay.process.signal(Signal::CONT);
+    wait_until("the socket takes over", || {
+        call.send(172);
+        relay.metrics().count(&fallback("other_interface")) > 0
+    });
+    let last = call.send(172);
+    while call.listeners[0].hear().0 != last {}
+    call.talk_until(&fallback("other_interface"), 172);
+    relay.process.wait_for_line("until a restart");
+}
+
+fn a_learned_path_mtu_is_followed(family: &Family) {
+    let (far, relay) = (Far::new(), start("xdp", family, "1"));
+    // The far end is a router here, and its next link is narrow.
+    let forward = "cd /proc/sys/net; echo 1 >ipv4/ip_forward; echo 1 >ipv6/conf/all/forwarding";
+    far.run(&["sh", "-c", forward], "");
+    far.ip(&format!(
+        "link add narrow mtu 1300 up type veth peer beyond
+         link set beyond up
+         route add {0} dev narrow
+         neighbour add {0} lladdr 02:00:00:00:00:99 dev narrow\n",
+        family.routed
+    ));
+    near(&format!("route add {} via {}\n", family.routed, family.handsets));
+    let mut call = Call::simple(&relay, &far, family);
+    let at = |port| std::net::SocketAddr::new(family.routed.parse().unwrap(), port);
+    let member = json!({"uri": "sip:beyond@example.org", "rtp": at(5004), "floor": at(5005)});
+    relay.put("/v1/sessions/crew/participants/beyond", member).expect(201);
+
+    wait_until("both listeners get frames", || {
+        let before = relay.metrics().count(XDP);
+        let packet = call.send(172);
+        assert_eq!(call.listeners[0].hear().0, packet);
+        relay.metrics().count(XDP) == before + 2
+    });
+    wait_until("the router's complaint is heeded", || {
+        call.send(1400);
+        relay.metrics().count(&fallback("too_large")) > 0
+    });
+}
+
+fn without_net_admin_the_socket_has_a_stale_neighbour_checked(family: &Family) {
+    let far = Far::new();
+    // A thread's children inherit its bounding set, and the test's own `ip` still needs the right.
+    let unprivileged = || {
+        remove_capability_from_bounding_set(CapabilitySet::NET_ADMIN).unwrap();
+        start("xdp", family, "1")
+    };
+    let relay = std::thread::scope(|scope| scope.spawn(unprivileged).join().unwrap());
+    let mut call = Call::simple(&relay, &far, family);
+    call.talk_until(XDP, 172);
+
+    let handsets = family.handsets;
+    let entry = near(&format!("neighbour show {handsets} dev near1\n"));
+    let mac = entry.split_whitespace().nth(2).unwrap();
+    near(&format!("neighbour replace {handsets} lladdr {mac} dev near1 nud stale\n"));
+    call.talk_until(&fallback("no_neighbour"), 172);
+    call.talk_until(XDP, 172);
 }
 
 #[test]

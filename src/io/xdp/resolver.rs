@@ -36,6 +36,8 @@ pub struct Resolver {
     monitor: Monitor,
     origin: Origin,
     link: Link,
+    /// The kernel unbinds the queue when its link is removed, even if the index comes back.
+    is_bound: bool,
     destinations: HashMap<IpAddr, Destination>,
     shared: Arc<Shared>,
     worker: Arc<Bell>,
@@ -50,7 +52,8 @@ impl Resolver {
         shared: Arc<Shared>,
         worker: Arc<Bell>,
     ) -> Self {
-        Self { tables, monitor, origin, link, destinations: HashMap::new(), shared, worker }
+        let destinations = HashMap::new();
+        Self { tables, monitor, origin, link, is_bound: true, destinations, shared, worker }
     }
 
     pub fn run(mut self) {
@@ -105,6 +108,10 @@ impl Resolver {
         for &change in changes {
             match change {
                 Change::Anything => anything = true,
+                Change::LinkRemoved(index) => {
+                    self.link_removed(index);
+                    anything = true;
+                }
                 Change::RouteTo(network) => networks.push(network),
                 Change::Neighbour(neighbour) if neighbour.link == self.link.index => {
                     neighbours.insert(neighbour.ip, neighbour);
@@ -143,10 +150,21 @@ impl Resolver {
         }
     }
 
+    fn link_removed(&mut self, index: u32) {
+        if index == self.link.index && std::mem::take(&mut self.is_bound) {
+            let name = &self.link.name;
+            tracing::warn!("{name} was removed, so media goes by the socket until a restart");
+        }
+    }
+
     /// The path, and the neighbour that it depends on.
     fn resolve(&mut self, ip: IpAddr) -> (Path, Option<IpAddr>) {
         let (next_hop, route_mtu) = match self.tables.route(&self.origin, ip) {
-            Ok(Route::Direct { link, next_hop, mtu }) if link == self.link.index => (next_hop, mtu),
+            Ok(Route::Direct { link, next_hop, mtu })
+                if self.is_bound && link == self.link.index =>
+            {
+                (next_hop, mtu)
+            }
             Ok(Route::Direct { .. } | Route::Other) => {
                 return (Err(Fallback::OtherInterface), None);
             }

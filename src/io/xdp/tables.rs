@@ -205,6 +205,8 @@ impl Tables {
 pub enum Change {
     Neighbour(Neighbour),
     RouteTo(IpNet),
+    /// The link with this index was deleted, or moved to another namespace.
+    LinkRemoved(u32),
     /// A link, an address or a rule has changed, or news was lost.
     Anything,
 }
@@ -272,6 +274,10 @@ fn change(payload: NetlinkPayload<Message>) -> Option<Change> {
                 _ => None,
             });
             Some(network.map_or(Change::Anything, Change::RouteTo))
+        }
+        // A bridge says the same, in its own family, of a port that only leaves the bridge.
+        Message::DelLink(link) if link.header.interface_family == AddressFamily::Unspec => {
+            Some(Change::LinkRemoved(link.header.index))
         }
         _ => Some(Change::Anything),
     }
