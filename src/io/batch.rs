@@ -38,9 +38,15 @@ impl Outgoing {
     }
 
     pub fn len(&self) -> usize {
-        match &self.source {
-            Source::Received(_, len) => *len,
-            Source::Copied(range) => range.len(),
+        self.source.len()
+    }
+}
+
+impl Source {
+    fn len(&self) -> usize {
+        match self {
+            Self::Received(_, len) => *len,
+            Self::Copied(range) => range.len(),
         }
     }
 }
@@ -88,7 +94,7 @@ struct Filler<'a> {
 impl Filler<'_> {
     fn push(&mut self, leg: Leg, source: Source) {
         // A port that has been closed had nobody left to send to.
-        if let Some(fd) = self.sockets.sender(leg.port) {
+        if let Some(fd) = self.sockets.sender(leg.port, source.len()) {
             self.batch.sends.push(Outgoing { fd, leg, to: leg.remote.into(), source });
         }
     }

@@ -6,9 +6,13 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
+use rustix::net::sockopt::{Ipv4PathMtuDiscovery, set_ip_mtu_discover};
 use socket2::{Domain, SockRef, Socket, Type};
 
 use crate::shard::{floor_port, pair_of};
+
+/// Linux takes no path MTU below 552 from the network, so a payload this small needs no fragments.
+const NEVER_FRAGMENTED: usize = 512;
 
 #[derive(Debug, Clone, Copy)]
 pub struct SocketSettings {
@@ -43,26 +47,28 @@ impl Drop for PortLease {
 pub struct SocketPair {
     media: Socket,
     floor: Socket,
-    /// See [`bind_sender`].
-    media_sender: Option<Socket>,
+    /// A second socket on the media port, for sending small packets. That saves a tenth of each send:
+    /// the kernel signals room for writing after every packet, which is costly on a socket that is
+    /// being watched, and it need not choose an IP id for a packet that it may not fragment.
+    media_sender: Socket,
     /// Last, so that the ports are closed before anyone else can lease them.
     lease: PortLease,
 }
 
 impl SocketPair {
     pub fn bind(lease: PortLease, settings: SocketSettings) -> io::Result<Self> {
-        let media_sender = bind_sender(lease.pair, settings)?;
-        let media = open(settings.media_dscp, settings)?;
         let address = SocketAddr::new(settings.ip, lease.pair).into();
-        match &media_sender {
-            // The port is open to a second socket only for this moment.
-            Some(sender) => {
-                let share =
-                    |shared| [sender, &media].iter().try_for_each(|s| s.set_reuse_address(shared));
-                share(true).and_then(|()| media.bind(&address)).and_then(|()| share(false))?;
-            }
-            None => media.bind(&address)?,
+        let media_sender = open(settings.media_dscp, settings)?;
+        media_sender.bind(&address)?;
+        if settings.ip.is_ipv4() {
+            set_ip_mtu_discover(&media_sender, Ipv4PathMtuDiscovery::DO)?;
         }
+        // The port is open to a second socket only for this moment. The last one bound receives.
+        let media = open(settings.media_dscp, settings)?;
+        let share =
+            |shared| [&media_sender, &media].iter().try_for_each(|s| s.set_reuse_address(shared));
+        share(true).and_then(|()| media.bind(&address)).and_then(|()| share(false))?;
+
         let floor = open(settings.floor_dscp, settings)?;
         floor.bind(&SocketAddr::new(settings.ip, floor_port(lease.pair)).into())?;
         // So that the time from Request to Granted includes the wait in this socket.
@@ -93,23 +99,6 @@ impl SocketPair {
     pub fn kernel_drops(&self) -> u64 {
         u64::from(drops(&self.media)) + u64::from(drops(&self.floor))
     }
-}
-
-/// A second socket on the media port, to send from. That saves a tenth of each send: the kernel
-/// signals room for writing after every packet, which is costly on a socket that is being watched,
-/// and it numbers a connected socket's packets from a counter and not from a shared hash table.
-///
-/// It is connected to itself, so it receives nothing and can still send to anyone. That would tie a
-/// wildcard address to one interface, so such an address gets none.
-fn bind_sender(port: u16, settings: SocketSettings) -> io::Result<Option<Socket>> {
-    if settings.ip.is_unspecified() {
-        return Ok(None);
-    }
-    let (socket, address) =
-        (open(settings.media_dscp, settings)?, SocketAddr::new(settings.ip, port).into());
-    socket.bind(&address)?;
-    // This fails in a network namespace whose loopback is down, and the other socket will do.
-    Ok(socket.connect(&address).is_ok().then_some(socket))
 }
 
 fn open(dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
@@ -180,10 +169,10 @@ impl Sockets {
         Some(sockets)
     }
 
-    /// The socket to send from `port` with.
-    pub fn sender(&self, port: u16) -> Option<RawFd> {
+    /// The socket to send `len` bytes from `port` with.
+    pub fn sender(&self, port: u16, len: usize) -> Option<RawFd> {
         let sockets = &self.pairs[self.index_of(pair_of(port))?];
-        let media = sockets.media_sender.as_ref().unwrap_or(&sockets.media);
+        let media = if len <= NEVER_FRAGMENTED { &sockets.media_sender } else { &sockets.media };
         Some(if port == sockets.pair() { media } else { &sockets.floor }.as_raw_fd())
     }
 

@@ -6,6 +6,7 @@ use talkburst::wire::poc::{Message, Revoke, RevokeReason, subtype};
 use crate::support::{Handset, Relay, patient_session};
 
 crate::on_each_backend!(
+    packets_of_mixed_sizes_keep_their_order_and_their_source,
     a_batching_window_loses_and_reorders_nothing,
     only_the_talker_is_heard,
     every_shape_of_header_arrives_byte_for_byte,
@@ -145,4 +146,18 @@ fn a_batching_window_loses_and_reorders_nothing(io: &str) {
 
     burst.iter().for_each(|packet| assert_eq!(&listener.hear(), packet));
     talker.wait_for(subtype::IDLE);
+}
+
+/// Small and large packets leave by different sockets.
+fn packets_of_mixed_sizes_keep_their_order_and_their_source(io: &str) {
+    let relay = Relay::start(io);
+    let [talker, listener] = relay.group("crew");
+    talker.take_floor();
+    let first = talker.talk(0);
+    assert_eq!(listener.hear(), first);
+
+    let of_len = |len: usize| first.0.iter().copied().cycle().take(len).collect::<Vec<u8>>();
+    let burst: Vec<_> = [512, 513, 40, 2048].into_iter().cycle().take(200).map(of_len).collect();
+    burst.iter().for_each(|packet| talker.send_to_media_port(packet));
+    burst.iter().for_each(|packet| assert_eq!(&listener.hear().0, packet));
 }
