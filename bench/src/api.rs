@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use ureq::{Agent, http};
@@ -11,6 +11,12 @@ use ureq::{Agent, http};
 use crate::interrupt;
 
 const PATIENCE: Duration = Duration::from_secs(10);
+const RETRY_AFTER: Duration = Duration::from_secs(1);
+
+/// The server answered 503.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Unavailable(String);
 
 /// One keep-alive connection.
 pub struct Api {
@@ -47,7 +53,15 @@ impl Api {
 
     pub fn create_session(&self, session: &str, settings: &Value) -> Result<()> {
         interrupt::check()?;
-        self.call("PUT", &format!("/v1/sessions/{session}"), Some(settings)).map(drop)
+        let put = || self.call("PUT", &format!("/v1/sessions/{session}"), Some(settings));
+        // A node that an earlier load drove to its limit takes no session for about a second.
+        for _ in 0..2 {
+            match put() {
+                Err(error) if error.is::<Unavailable>() => interrupt::sleep(RETRY_AFTER)?,
+                other => return other.map(drop),
+            }
+        }
+        put().map(drop)
     }
 
     pub fn delete_session(&self, session: &str) -> Result<()> {
@@ -103,7 +117,13 @@ impl Api {
         }
         if !status.is_success() {
             let problem: Value = serde_json::from_str(&text).unwrap_or_default();
-            bail!("{method} {path}: {status}: {}", problem["detail"].as_str().unwrap_or(&text));
+            let detail = problem["detail"].as_str().unwrap_or(&text);
+            let message = format!("{method} {path}: {status}: {detail}");
+            return Err(if status == 503 {
+                anyhow!(Unavailable(message))
+            } else {
+                anyhow!(message)
+            });
         }
         Ok(text)
     }

@@ -116,14 +116,24 @@ fn grant(grant: &Grant) -> String {
             percent(grant::median_of(runs, |run| run.worker_load)),
             milliseconds(grant::median_of(runs, |run| run.latency_us.p50 as f64)),
             milliseconds(grant::median_of(runs, |run| run.latency_us.p99 as f64)),
+            milliseconds(runs.iter().map(|run| run.latency_us.p99).max().unwrap_or(0) as f64),
             milliseconds(grant::median_of(runs, |run| run.latency_us.p999 as f64)),
             count(runs.iter().map(|run| run.latency_us.samples as f64).sum()),
-            percent(grant::median_of(runs, |run| run.stolen_share)),
+            percent(grant::median_of(runs, grant::Run::stalled_share)),
         ]
     });
     table(
         "Request to Granted",
-        &["The worker", "Load", "p50", "p99", "p99.9", "Grants", "Taken by the hypervisor"],
+        &[
+            "The worker",
+            "Load",
+            "p50",
+            "p99",
+            "Worst run's p99",
+            "p99.9",
+            "Grants",
+            "Stalls of the machine",
+        ],
         rows,
     )
 }

@@ -138,3 +138,11 @@ fn ctrl_c_leaves_no_session() {
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!((sessions_meanwhile, metric(&server, "sessions")), (3, 0));
 }
+
+#[test]
+fn a_search_waits_for_a_node_that_the_last_load_left_full() {
+    let server = server(&[("workers", "1"), ("max-worker-packet-rate", "10")]);
+    let flags = "--groups 1 --members 2 --seconds 0.8 --search-up-to 2";
+    let outcome = finish(&mut run_against(server.admin_addr(), flags));
+    assert!(outcome.text.contains("without a fault: 2 groups"), "{}", outcome.text);
+}

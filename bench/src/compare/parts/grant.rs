@@ -1,5 +1,6 @@
 //! Request to Granted on a free floor, at the client, while the worker has other things to do.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -14,10 +15,11 @@ use crate::compare::{Options, median};
 use crate::load::{Group, Media, Percentiles, Script, Tally};
 
 pub const TARGET_LOAD: f64 = 0.7;
-/// More than this could make the 99th percentile by itself.
-const TOLERABLE_THEFT: f64 = 0.01;
+/// More than this would be much of the 99th percentile by itself.
+const TOLERABLE_STALLS: f64 = 0.005;
 const CROWD: usize = 2000;
 const LISTENERS: usize = 20;
+const FIRST_GUESS: usize = 50;
 const MOST_GROUPS: usize = 3000;
 
 #[derive(Default, Serialize, Deserialize)]
@@ -36,6 +38,14 @@ pub struct Run {
     pub stolen_share: f64,
 }
 
+impl Run {
+    /// Stalls that are not the server's doing: of its core, or of the generator, whose lateness
+    /// counts as latency.
+    pub fn stalled_share(&self) -> f64 {
+        self.stolen_share.max(self.late_send_share)
+    }
+}
+
 pub fn median_of(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
     median(runs.iter().map(figure))
 }
@@ -50,22 +60,25 @@ pub fn measure(lab: &Lab, options: &Options) -> Result<Grant> {
         vec![node.add_group(rosters.next(2, CROWD - 2)?, Media::G711, Some(script))?];
     groups.extend(probes(&node, &mut rosters)?);
     let probes_end = groups.len();
-    let background_end = steer(&node, &mut rosters, &mut groups)?;
+    let mut background = probes_end..probes_end + FIRST_GUESS;
 
     let mut grant = Grant::default();
     for round in 1..=options.rounds {
+        // Each round, because the speed of a shared machine drifts.
+        background.end = steer(&node, &mut rosters, &mut groups, background.clone())?;
         let cases = [
             ("unloaded", 1..probes_end, &mut grant.unloaded),
-            ("loaded", 1..background_end, &mut grant.loaded),
+            ("loaded", 1..background.end, &mut grant.loaded),
             ("beside a crowd", 0..probes_end, &mut grant.beside_crowd),
         ];
         for (name, talking, runs) in cases {
             let attempt = || run(lab, &node, &mut groups[talking.clone()], options.seconds);
-            let run = least_disturbed(TOLERABLE_THEFT, attempt, |run| run.stolen_share)?;
+            let run = least_disturbed(TOLERABLE_STALLS, attempt, Run::stalled_share)?;
             let (rounds, Percentiles { p50, p99, .. }) = (options.rounds, run.latency_us);
-            let [busy, stolen] = [run.worker_load, run.stolen_share].map(|share| share * 100.0);
+            let [busy, stalled] = [run.worker_load, run.stalled_share()].map(|share| share * 100.0);
             eprintln!(
-                "grant {round}/{rounds}: {name}: p50 {p50} us, p99 {p99} us, {busy:.0}% busy, {stolen:.1}% stolen"
+                "grant {round}/{rounds}: {name}: p50 {p50} us, p99 {p99} us, \
+                 {busy:.0}% busy, {stalled:.1}% stalled"
             );
             runs.push(run);
         }
@@ -86,9 +99,15 @@ fn run(lab: &Lab, node: &Node, groups: &mut [Group], duration: Duration) -> Resu
     })
 }
 
-/// Adds background groups until the worker is at the target load. Returns where they end.
-fn steer(node: &Node, rosters: &mut Rosters, groups: &mut Vec<Group>) -> Result<usize> {
-    let (first, mut count) = (groups.len(), 50);
+/// Starts from `guess`, and changes the number of background groups until the worker is at the
+/// target load. Returns where they end.
+fn steer(
+    node: &Node,
+    rosters: &mut Rosters,
+    groups: &mut Vec<Group>,
+    guess: Range<usize>,
+) -> Result<usize> {
+    let (first, mut count) = (guess.start, guess.len());
     for _ in 0..10 {
         while groups.len() < first + count {
             groups.push(node.add_group(rosters.next(1, LISTENERS)?, Media::G711, None)?);

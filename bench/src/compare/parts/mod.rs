@@ -22,21 +22,21 @@ fn play(groups: &mut [Group], duration: Duration) -> Result<Tally> {
     load::play(groups, duration, &|_| {})
 }
 
-/// Time that a hypervisor takes from the relay's core would count against the relay, so a run that
-/// lost more than the `tolerable` share is made again. The choice is by that loss alone, never by
-/// the result.
+/// Time that the machine loses, as to a hypervisor, would count against the relay, so a run that lost
+/// more than the `tolerable` share is made again. The choice is by that loss alone, never by the
+/// result.
 fn least_disturbed<R>(
     tolerable: f64,
     mut run: impl FnMut() -> Result<R>,
-    stolen: impl Fn(&R) -> f64,
+    lost: impl Fn(&R) -> f64,
 ) -> Result<R> {
     let mut best = run()?;
     for _ in 1..ATTEMPTS {
-        if stolen(&best) <= tolerable {
+        if lost(&best) <= tolerable {
             break;
         }
         let again = run()?;
-        if stolen(&again) < stolen(&best) {
+        if lost(&again) < lost(&best) {
             best = again;
         }
     }
