@@ -105,7 +105,7 @@ impl Floor {
 
         let waited = request.waited(turn.now);
         turn.sink.granted((occasion == Occasion::FromQueue).then_some(waited));
-        let waited_ms = waited.as_millis().try_into().unwrap_or(u64::MAX);
+        let waited_ms = request.waited_ms(turn.now);
         turn.sink.report(Some(seat), EventKind::Granted { priority, waited_ms });
         self.close_ticket(turn, ticket, Closure::Granted);
         self.deny_those_who_cannot_wait(turn);

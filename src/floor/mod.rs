@@ -44,6 +44,11 @@ const PRE_EMPTIVE_PRIORITY: u8 = 3;
 pub struct Seat(pub u16);
 
 impl Seat {
+    /// The first `count` seats, taken or not.
+    pub fn first(count: usize) -> impl Iterator<Item = Self> {
+        (0..=u16::MAX).take(count).map(Self)
+    }
+
     pub fn index(self) -> usize {
         self.0.into()
     }

@@ -82,7 +82,7 @@ impl Floor {
                 participant: id_of(entry.seat),
                 priority: entry.priority,
                 position: index + 1,
-                waiting_ms: entry.waited(now).as_millis().try_into().unwrap_or(u64::MAX),
+                waiting_ms: entry.waited_ms(now),
                 approved: moderation.map(|_| entry.is_approved()),
                 reason: moderation
                     .map(|moderation| moderation.reason(entry.seat))

@@ -63,6 +63,10 @@ impl Entry {
         now.since(self.arrived_at)
     }
 
+    pub fn waited_ms(&self, now: Moment) -> u64 {
+        self.waited(now).as_millis().try_into().unwrap_or(u64::MAX)
+    }
+
     /// Entries of a lower class are ahead.
     fn class(&self) -> (u8, Reverse<u8>) {
         let section = match self.stage {

@@ -101,7 +101,7 @@ impl Floor {
         }
         if is_due(self.sweep_at, turn.now) {
             self.sweep_at = None;
-            for seat in (0..=u16::MAX).take(self.members.span()).map(Seat) {
+            for seat in Seat::first(self.members.span()) {
                 if self.has_member(seat) {
                     self.expire_penalty(turn, seat);
                     self.expire_offence(turn, seat);

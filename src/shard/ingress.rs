@@ -153,17 +153,12 @@ impl Session {
                 Err(reason) => skipped = Some(reason),
             }
         }
-        let participant = &mut self.roster[seat];
         if usable == 0 {
             let has_report = packets.packets().any(|packet| packet.packet_type != rtcp::APP);
             return skipped.filter(|_| !has_report).map_or(Ok(Consumed::Rtcp), Err);
         }
         let floor = floor.ok_or(DropReason::WrongAddress)?;
-        if !participant.floor_allowance.take(now, desk.settings.floor_rate, limited)
-            || !participant.media_allowance.take(now, desk.settings.media_rate, usable - limited)
-        {
-            return Err(DropReason::FloorRate);
-        }
+        self.roster[seat].charge_floor_traffic(now, &desk.settings, limited, usable - limited)?;
 
         let mut reason: &[u8] = b"";
         for (ssrc, input) in inputs().flatten() {
@@ -213,8 +208,7 @@ impl Session {
     /// The one member that has `ssrc`. If several have, it names nobody.
     fn member_with_ssrc(&self, floor: usize, ssrc: u32) -> Option<Seat> {
         let NamedFloor { name, floor, ssrcs, .. } = &self.floors[floor];
-        let seats = (0..=u16::MAX).take(ssrcs.len()).map(Seat);
-        let mut found = seats.filter(|&seat| {
+        let mut found = Seat::first(ssrcs.len()).filter(|&seat| {
             floor.has_member(seat) && ssrc_of(&self.roster, name, ssrcs, seat) == Some(ssrc)
         });
         found.next().filter(|_| found.next().is_none())

@@ -8,8 +8,10 @@ use slab::Slab;
 
 use super::rate::Allowance;
 use super::relay::Link;
+use super::{DropReason, Settings};
 use crate::floor::Seat;
 use crate::model::{self, AUDIO_STREAM, Id, SPEECH_FLOOR};
+use crate::time::Moment;
 
 #[derive(Debug)]
 pub struct Participant {
@@ -29,6 +31,21 @@ pub struct Participant {
 
 // The allocator's next size is 384, which would cost a node of a million 64 MB.
 const _: () = assert!(size_of::<Participant>() <= 320);
+
+impl Participant {
+    /// Charges one datagram's `messages` to the floor rate, and its `others` to the media rate.
+    pub fn charge_floor_traffic(
+        &mut self,
+        now: Moment,
+        limits: &Settings,
+        messages: u32,
+        others: u32,
+    ) -> Result<(), DropReason> {
+        let conforms = self.floor_allowance.take(now, limits.floor_rate, messages)
+            && self.media_allowance.take(now, limits.media_rate, others);
+        conforms.then_some(()).ok_or(DropReason::FloorRate)
+    }
+}
 
 pub fn stream_address(settings: &model::Participant, stream: &str) -> Option<SocketAddr> {
     if stream == AUDIO_STREAM { settings.rtp } else { settings.streams.get(stream).copied() }
@@ -60,7 +77,7 @@ impl Roster {
 
     /// Every seat that may be taken, without borrowing the roster.
     pub fn all_seats(&self) -> impl Iterator<Item = Seat> + use<> {
-        (0..=u16::MAX).take(self.seats.capacity()).map(Seat)
+        Seat::first(self.seats.capacity())
     }
 
     /// The seats in the order of their ids, starting behind `after`.

@@ -119,11 +119,7 @@ impl Session {
             return Ok(true);
         }
         let (total, limited) = (packets.packets().count() as u32, messages().count() as u32);
-        if !participant.floor_allowance.take(now, desk.settings.floor_rate, limited)
-            || !participant.media_allowance.take(now, desk.settings.media_rate, total - limited)
-        {
-            return Err(DropReason::FloorRate);
-        }
+        participant.charge_floor_traffic(now, &desk.settings, limited, total - limited)?;
 
         let mut taken = 0;
         for message in messages().flatten() {
