@@ -7,6 +7,7 @@ mod floor;
 mod participant;
 mod refusal;
 mod session;
+mod srtp;
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -23,6 +24,7 @@ pub use floor::*;
 pub use participant::*;
 pub use refusal::*;
 pub use session::*;
+pub use srtp::*;
 
 /// A name chosen by the caller. Cloning one allocates nothing, so events can carry them.
 pub type Id = Arc<str>;
