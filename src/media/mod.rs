@@ -4,6 +4,7 @@
 mod delay;
 mod listeners;
 mod packet_queue;
+pub mod srtp;
 
 pub use delay::DelayLine;
 pub use listeners::{Leg, Listeners};
