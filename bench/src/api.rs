@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 use ureq::{Agent, http};
 
 use crate::interrupt;
+use crate::load::{Keys, Suite};
 
 const PATIENCE: Duration = Duration::from_secs(10);
 const RETRY_AFTER: Duration = Duration::from_secs(1);
@@ -30,6 +31,14 @@ pub struct Api {
 pub struct Ports {
     pub rtp: SocketAddr,
     pub floor: SocketAddr,
+}
+
+/// The server's side of a participant.
+#[derive(Deserialize)]
+struct Local {
+    #[serde(flatten)]
+    ports: Ports,
+    srtp_key: Option<String>,
 }
 
 impl Api {
@@ -74,16 +83,44 @@ impl Api {
     }
 
     pub fn join_at(&self, session: &str, member: usize, own: Ports) -> Result<Ports> {
+        Ok(self.put_member(session, member, own, None)?.ports)
+    }
+
+    /// Like [`join`](Self::join), with a new key for each direction.
+    pub fn join_protected(
+        &self,
+        session: &str,
+        member: usize,
+        address: SocketAddr,
+        suite: Suite,
+    ) -> Result<(Ports, Keys)> {
+        let (own, key) = (Ports { rtp: address, floor: address }, suite.random_key());
+        let srtp = json!({"suite": suite.name(), "key": key});
+        let local = self.put_member(session, member, own, Some(srtp))?;
+        let relay = local.srtp_key.context("the reply to a join has no SRTP key")?;
+        Ok((local.ports, Keys { suite, member: key, relay }))
+    }
+
+    fn put_member(
+        &self,
+        session: &str,
+        member: usize,
+        own: Ports,
+        srtp: Option<Value>,
+    ) -> Result<Local> {
         #[derive(Deserialize)]
         struct Joined {
-            local: Ports,
+            local: Local,
         }
         interrupt::check()?;
-        let settings = json!({
+        let mut settings = json!({
             "uri": format!("sip:member-{member}@{session}.invalid"),
             "name": format!("Member {member}"),
             "rtp": own.rtp, "floor": own.floor, "queuing": true, "max_priority": 3,
         });
+        if let Some(srtp) = srtp {
+            settings["srtp"] = srtp;
+        }
         let path = format!("/v1/sessions/{session}/participants/{member}");
         let reply = self.call("PUT", &path, Some(&settings))?;
         Ok(serde_json::from_str::<Joined>(&reply).context("the reply to a join is odd")?.local)

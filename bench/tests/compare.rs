@@ -57,3 +57,22 @@ fn rtpengine_and_its_rivals_deliver_everything_and_no_namespace_is_left() {
         assert_eq!(check["faults"], json!([]));
     }
 }
+
+#[test]
+fn both_relays_encrypt_for_each_listener_with_both_suites() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("results.json");
+    compare("srtp", &file);
+
+    let results: Value = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
+    for (place, suite) in ["counter-mode", "gcm"].into_iter().enumerate() {
+        let race = &results["srtp"]["figures"][place];
+        assert_eq!(race["suite"], suite);
+        for (place, contender) in ["uring", "rtpengine"].into_iter().enumerate() {
+            let cell = &race["cpu"]["cells"][place];
+            assert_eq!(cell["contender"], contender);
+            assert_eq!(cell["runs"][0]["packets"], 15 * 2 * 3);
+            assert_eq!(race["delivery"][place]["received"], 5 * 2 * 3);
+        }
+    }
+}

@@ -80,8 +80,9 @@ impl Contender {
             Self::Rtpengine => {
                 let engine = Rtpengine::start(lab, options)?;
                 let groups = rosters.into_iter().map(|roster| {
-                    let address = engine.add_group(roster.id, &roster.addresses)?;
-                    Ok(sending_to(roster, address))
+                    let (address, keys) =
+                        engine.add_group(roster.id, &roster.addresses, media.srtp)?;
+                    sending_to(roster, address).with_keys(&keys)
                 });
                 let groups = groups.collect::<Result<_>>()?;
                 Ok((Relay::Other(engine.process), groups))

@@ -17,7 +17,7 @@ use nix::sched::{CloneFlags, unshare};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::interrupt;
-use crate::load::Media;
+use crate::load::{Media, Suite};
 
 pub const RELAY_IP: IpAddr = IpAddr::V4(Ipv4Addr::new(10, 0, 0, 1));
 /// The address of members that have sockets.
@@ -80,10 +80,17 @@ impl Lab {
         for line in near {
             output(self.relay_command("ip", &[self.generator_core]).args(line.split(' ')))?;
         }
+        self.count_only(Media::G711)
+    }
+
+    /// From now on, the sinks count the packets that have the size of `media`.
+    pub fn count_only(&self, media: Media) -> Result<()> {
         let sinks = format!("{SINK_NETWORK}/{SINK_PREFIX_LEN}");
-        let udp_len = Media::G711.bytes + 8;
+        let udp_len = 8 + media.bytes + media.srtp.map_or(0, Suite::overhead);
         let rules = format!(
-            "table netdev sinks {{
+            "add table netdev sinks
+            flush table netdev sinks
+            table netdev sinks {{
                 counter media {{ }}
                 chain arrivals {{
                     type filter hook ingress device far priority 0;
@@ -111,7 +118,7 @@ impl Lab {
         command
     }
 
-    /// G.711-sized packets that have reached the sinks.
+    /// Packets of the chosen size that have reached the sinks.
     pub fn counted(&self) -> Result<u64> {
         let listing = output(Command::new("nft").arg("list counter netdev sinks media"))?;
         let count = listing.split_whitespace().skip_while(|&word| word != "packets").nth(1);

@@ -22,26 +22,26 @@ use clap::{ArgAction, Args, ValueEnum};
 
 use crate::{Verdict, args, interrupt, report};
 use lab::Lab;
-use parts::{cpu, delivery, grant, overload, scale, spread};
+use parts::{cpu, delivery, grant, overload, scale, spread, srtp};
 
 #[derive(Args)]
 pub struct Options {
     /// What to measure
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
-    #[arg(default_value = "cpu,delivery,grant,scale,overload,spread")]
+    #[arg(default_value = "cpu,delivery,srtp,grant,scale,overload,spread")]
     parts: Vec<Part>,
-    /// The relays. The parts that measure talkburst alone use its first back end in this list
+    /// The relays. The parts after cpu and delivery use talkburst's first back end in this list
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
     #[arg(default_value = "uring,uring-no-window,mmsg,xdp,xdp-window,rtpengine,bare")]
     contenders: Vec<Contender>,
-    /// The loads of cpu and delivery, each as GROUPSxLISTENERS
+    /// The loads of cpu and delivery, each as GROUPSxLISTENERS. srtp takes the first
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
     #[arg(default_value = "100x20,10x200,500x1")]
     shapes: Vec<Shape>,
     /// The length of one run
     #[arg(long, default_value = "3", value_parser = args::seconds)]
     seconds: Duration,
-    /// Runs of each case in cpu and grant
+    /// Runs of each case in cpu, srtp and grant
     #[arg(long, value_name = "N", default_value = "3", value_parser = args::at_least::<1>)]
     rounds: usize,
     /// The size of the node in scale
@@ -72,6 +72,8 @@ enum Part {
     Cpu,
     /// What real listeners receive from each relay
     Delivery,
+    /// Both of those with SRTP, for each suite
+    Srtp,
     /// Request to Granted, unloaded and under load
     Grant,
     /// Memory, idle CPU and API speed of a very large node
@@ -93,11 +95,6 @@ impl Options {
     fn subject(&self) -> Result<Contender> {
         let ours = self.contenders.iter().find(|relay| relay.talkburst_settings().is_some());
         ours.copied().context("these parts need one of talkburst's back ends in --contenders")
-    }
-
-    fn pairings(&self) -> impl Iterator<Item = (Shape, Contender)> {
-        let with_each = |&shape| self.contenders.iter().map(move |&contender| (shape, contender));
-        self.shapes.iter().flat_map(with_each)
     }
 
     /// Finds now what would otherwise fail after minutes of measuring.
@@ -127,6 +124,7 @@ pub fn execute(options: &Options) -> Result<Verdict> {
         match part {
             Part::Cpu => results.cpu = conditions.of(cpu::measure(lab, options)?),
             Part::Delivery => results.delivery = conditions.of(delivery::measure(lab, options)?),
+            Part::Srtp => results.srtp = conditions.of(srtp::measure(lab, options)?),
             Part::Grant => results.grant = conditions.of(grant::measure(lab, options)?),
             Part::Scale => results.scale = conditions.of(scale::measure(lab, options)?),
             Part::Overload => results.overload = conditions.of(overload::measure(lab, options)?),

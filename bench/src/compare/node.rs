@@ -51,11 +51,17 @@ impl Node {
         let timers = json!({"t1_ms": 3_600_000, "t2_ms": 0, "t20_ms": 0});
         self.api.create_session(&session, &json!({"timers": timers}))?;
         let members = roster.addresses.iter().enumerate();
-        let ports = members.map(|(seat, &address)| self.api.join(&session, seat, address));
+        let mut all_keys = Vec::new();
+        let ports = members.map(|(seat, &address)| {
+            let Some(suite) = media.srtp else { return self.api.join(&session, seat, address) };
+            let (ports, keys) = self.api.join_protected(&session, seat, address, suite)?;
+            all_keys.push(keys);
+            Ok(ports)
+        });
         let ports = ports.collect::<Result<Vec<_>>>()?;
         if script.is_none() {
             self.api.grant(&session, 0)?;
         }
-        Ok(roster.into_group(ports, media, script))
+        roster.into_group(ports, media, script).with_keys(&all_keys)
     }
 }

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::parts::{cpu, delivery, grant, overload, scale, spread};
+use super::parts::{cpu, delivery, grant, overload, scale, spread, srtp};
 use super::{Contender, Options, lab};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -16,6 +16,7 @@ use super::{Contender, Options, lab};
 pub struct Results {
     pub cpu: Option<Measured<cpu::Cpu>>,
     pub delivery: Option<Measured<Vec<delivery::Check>>>,
+    pub srtp: Option<Measured<Vec<srtp::Race>>>,
     pub grant: Option<Measured<grant::Grant>>,
     pub scale: Option<Measured<scale::Scale>>,
     pub overload: Option<Measured<overload::Overload>>,
@@ -70,8 +71,11 @@ impl Results {
 
     /// Whether a relay failed to deliver, as opposed to missing a target.
     pub fn has_faults(&self) -> bool {
-        let mut cells = self.cpu.iter().flat_map(|cpu| &cpu.figures.cells);
-        let mut checks = self.delivery.iter().flat_map(|delivery| &delivery.figures);
+        let races = || self.srtp.iter().flat_map(|srtp| &srtp.figures);
+        let cpu = self.cpu.iter().map(|cpu| &cpu.figures).chain(races().map(|race| &race.cpu));
+        let mut cells = cpu.flat_map(|cpu| &cpu.cells);
+        let checks = self.delivery.iter().flat_map(|delivery| &delivery.figures);
+        let mut checks = checks.chain(races().flat_map(|race| &race.delivery));
         cells.any(|cell| cell.runs.is_empty()) || checks.any(|check| !check.faults.is_empty())
     }
 }

@@ -1,13 +1,15 @@
 //! One group's members: what they send on each tick, and what they make of what arrives.
 
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
+use anyhow::Result;
 use talkburst::wire::poc::{Message, Release, Request, RevokeReason};
 use talkburst::wire::{Datagram, MAX_MESSAGE_LEN, rtp};
 
 use super::hearing::{Arrival, Hearing};
 use super::packet::{MAX_LEN, Stamp};
+use super::protection::{Keys, Protection};
 use super::tally::LATE;
 use super::turns::{Action, Turns};
 use super::{Media, Script, Tally};
@@ -18,11 +20,20 @@ pub struct Member {
     ports: Ports,
     last_sequence: Option<u16>,
     hearing: Hearing,
+    srtp: Option<Box<Protection>>,
 }
 
 impl Member {
     pub fn new(socket: UdpSocket, ports: Ports) -> Self {
-        Self { socket, ports, last_sequence: None, hearing: Hearing::default() }
+        Self { socket, ports, last_sequence: None, hearing: Hearing::default(), srtp: None }
+    }
+
+    fn send(&mut self, bytes: &[u8], to: SocketAddr) -> bool {
+        let send = |bytes: &[u8]| self.socket.send_to(bytes, to).is_ok();
+        match &mut self.srtp {
+            Some(srtp) => srtp.seal(bytes).is_some_and(|sealed| send(sealed.as_ref())),
+            None => send(bytes),
+        }
     }
 }
 
@@ -43,6 +54,15 @@ impl Group {
         let turns = script.map(|script| Turns::new(script, members.len(), id as u64));
         let (id, actions) = (id as u32, Vec::new());
         Self { media, members, id, turns, actions, next_number: 0, first_number: 0 }
+    }
+
+    /// `keys` are those of the members in order, or none at all without SRTP.
+    pub fn with_keys(mut self, keys: &[Keys]) -> Result<Self> {
+        Keys::check_distinct(keys)?;
+        for (member, keys) in self.members.iter_mut().zip(keys) {
+            member.srtp = Some(Box::new(Protection::new(keys)?));
+        }
+        Ok(self)
     }
 
     pub(super) fn begin_run(&mut self) {
@@ -69,6 +89,14 @@ impl Group {
     }
 
     pub(super) fn receive(&mut self, member: usize, bytes: &[u8], at: Duration, tally: &mut Tally) {
+        match self.members[member].srtp.as_mut().map(|srtp| srtp.open(bytes)) {
+            None => self.read(member, bytes, at, tally),
+            Some(Some(plain)) => self.read(member, plain.as_ref(), at, tally),
+            Some(None) => tally.corrupt += 1,
+        }
+    }
+
+    fn read(&mut self, member: usize, bytes: &[u8], at: Duration, tally: &mut Tally) {
         match Datagram::parse(bytes) {
             Ok(Datagram::Rtp(packet)) => self.hear(member, &packet, at, tally),
             Ok(Datagram::Rtcp(packets)) => {
@@ -156,22 +184,21 @@ impl Group {
 
     fn send_media(&mut self, member: usize, number: u32, due: Duration) -> bool {
         let stamp = Stamp { group: self.id, talker: member as u32, number, due };
-        let Member { socket, ports, last_sequence, .. } = &mut self.members[member];
-        let sequence = last_sequence.map_or(0, |last| last.wrapping_add(1));
+        let sender = &mut self.members[member];
+        let sequence = sender.last_sequence.map_or(0, |last| last.wrapping_add(1));
         let mut buffer = [0; MAX_LEN];
-        let sent =
-            socket.send_to(stamp.write(self.media, sequence, &mut buffer), ports.rtp).is_ok();
+        let sent = sender.send(stamp.write(self.media, sequence, &mut buffer), sender.ports.rtp);
         if sent {
-            *last_sequence = Some(sequence);
+            sender.last_sequence = Some(sequence);
         }
         sent
     }
 
-    fn send_floor(&self, member: usize, message: Message) -> bool {
-        let Member { socket, ports, .. } = &self.members[member];
+    fn send_floor(&mut self, member: usize, message: Message) -> bool {
+        let sender = &mut self.members[member];
         let mut buffer = [0; MAX_MESSAGE_LEN];
         let len = message.encode(Stamp::ssrc(self.id, member as u32), &mut buffer);
         let len = len.expect("the buffer holds any message");
-        socket.send_to(&buffer[..len], ports.floor).is_ok()
+        sender.send(&buffer[..len], sender.ports.floor)
     }
 }

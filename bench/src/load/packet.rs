@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use talkburst::wire::rtp;
 
+use super::Suite;
+
 const STAMP_LEN: usize = 20;
 const FILLER: u8 = 0x55;
 pub const MAX_LEN: usize = 2048;
@@ -11,9 +13,10 @@ pub const MAX_LEN: usize = 2048;
 /// The size and pace of a talker's packets.
 #[derive(Debug, Clone, Copy)]
 pub struct Media {
-    /// The UDP payload, RTP header included.
+    /// The UDP payload, RTP header included, before any SRTP.
     pub bytes: usize,
     pub interval: Duration,
+    pub srtp: Option<Suite>,
     payload_type: u8,
     clock_hz: u32,
 }
@@ -24,11 +27,16 @@ impl Media {
     pub const VIDEO: Self = Self::new(1200, 10, 97, 90_000);
 
     const fn new(bytes: usize, interval_ms: u64, payload_type: u8, clock_hz: u32) -> Self {
-        Self { bytes, interval: Duration::from_millis(interval_ms), payload_type, clock_hz }
+        let interval = Duration::from_millis(interval_ms);
+        Self { bytes, interval, srtp: None, payload_type, clock_hz }
     }
 
     pub fn every(self, interval: Duration) -> Self {
         Self { interval, ..self }
+    }
+
+    pub fn protected_by(self, suite: Suite) -> Self {
+        Self { srtp: Some(suite), ..self }
     }
 }
 

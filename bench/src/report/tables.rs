@@ -6,6 +6,7 @@ use super::{count, milliseconds, percent, targets};
 use crate::compare::parts::cpu::{Cell, Cpu};
 use crate::compare::parts::delivery::Check;
 use crate::compare::parts::grant::{self, Grant};
+use crate::compare::parts::srtp::Race;
 use crate::compare::{Conditions, Contender, Results, median};
 
 /// `chart` is the file name of the chart to show, if any.
@@ -24,6 +25,7 @@ pub fn tables(results: &Results, chart: Option<&str>) -> String {
         blocks.extend(chart.map(|name| format!("![CPU time for each delivered packet]({name})")));
     }
     blocks.extend(results.delivery.iter().map(|part| delivery(&part.figures)));
+    blocks.extend(results.srtp.iter().flat_map(|part| srtp(&part.figures)));
     blocks.extend(results.grant.iter().map(|part| grant(&part.figures)));
     blocks.push(conditions(results));
     blocks.join("\n\n") + "\n\n"
@@ -35,34 +37,55 @@ fn table(title: &str, head: &[&str], rows: impl IntoIterator<Item = Vec<String>>
     once(head).chain(rows).collect::<Vec<_>>().join("\n")
 }
 
+/// The heads of the columns that [`cpu_row`] fills after the first.
+const CPU_COLUMNS: [&str; 7] =
+    ["Relay", "Core, µs", "Range", "Process, µs", "Core load", "Times less than rtpengine", "Runs"];
+
 fn cpu(cpu: &Cpu) -> [String; 2] {
-    let head = [
-        "Groups x listeners",
-        "Relay",
-        "Core, µs",
-        "Range",
-        "Process, µs",
-        "Core load",
-        "Times less than rtpengine",
-        "Runs",
-    ];
-    let rows = cpu.cells.iter().map(|cell| cpu_row(cpu, cell));
-    let runs = || cpu.cells.iter().flat_map(|cell| &cell.runs);
-    let stolen = runs().map(|run| run.stolen_share).fold(0.0, f64::max);
-    let late = runs().map(|run| run.late_send_share).fold(0.0, f64::max);
-    let [idle, stolen, late] = [cpu.idle_load, stolen, late].map(percent);
-    let mut note = format!(
+    let head = [&["Groups x listeners"][..], &CPU_COLUMNS].concat();
+    let rows = cpu.cells.iter().map(|cell| cpu_row(cpu, cell, cell.shape.to_string()));
+    let note = format!(
         "Medians. \"Core\" is all busy time on the relay's core, and \"Process\" the part that was\n\
-         charged to the relay. With no relay the core was {idle} busy, which is not subtracted. At\n\
-         worst, the hypervisor took {stolen} of a run, and {late} of a run's packets were sent late."
+         charged to the relay. {}",
+        disturbance(&[cpu])
     );
-    if cpu.idle_load > 0.02 {
-        note += "\n**The machine was not quiet, so these figures include other work.**";
-    }
     [table("CPU time for each delivered packet", &head, rows), note]
 }
 
-fn cpu_row(cpu: &Cpu, cell: &Cell) -> Vec<String> {
+fn srtp(races: &[Race]) -> [String; 2] {
+    let head = [&["Load"][..], &CPU_COLUMNS, &["Decrypted by real listeners"]].concat();
+    let rows = races.iter().flat_map(|race| {
+        race.cpu.cells.iter().zip(&race.delivery).map(|(cell, check)| {
+            let [received, expected] = [check.received, check.expected].map(|n| count(n as f64));
+            let outcome = once(format!("{received} of {expected}")).chain(check.faults.clone());
+            let mut row =
+                cpu_row(&race.cpu, cell, format!("{}, {}", cell.shape, race.suite.name()));
+            row.push(outcome.collect::<Vec<_>>().join(", "));
+            row
+        })
+    });
+    let all: Vec<_> = races.iter().map(|race| &race.cpu).collect();
+    let note = format!("Each member has its own keys. {}", disturbance(&all));
+    [table("CPU time with SRTP", &head, rows), note]
+}
+
+fn disturbance(all: &[&Cpu]) -> String {
+    let runs = || all.iter().flat_map(|cpu| &cpu.cells).flat_map(|cell| &cell.runs);
+    let idle_load = all.iter().map(|cpu| cpu.idle_load).fold(0.0, f64::max);
+    let stolen = runs().map(|run| run.stolen_share).fold(0.0, f64::max);
+    let late = runs().map(|run| run.late_send_share).fold(0.0, f64::max);
+    let [idle, stolen, late] = [idle_load, stolen, late].map(percent);
+    let mut note = format!(
+        "With no relay the core was {idle} busy, which is not subtracted. At\n\
+         worst, the hypervisor took {stolen} of a run, and {late} of a run's packets were sent late."
+    );
+    if idle_load > 0.02 {
+        note += "\n**The machine was not quiet, so these figures include other work.**";
+    }
+    note
+}
+
+fn cpu_row(cpu: &Cpu, cell: &Cell, load: String) -> Vec<String> {
     let figures = cell.cost().map(|cost| {
         let (least, most) = cell.range();
         let rival = cpu.cost(Contender::Rtpengine, cell.shape);
@@ -78,7 +101,7 @@ fn cpu_row(cpu: &Cpu, cell: &Cell) -> Vec<String> {
         0 => cell.runs.len().to_string(),
         rejected => format!("{} ({rejected} rejected)", cell.runs.len()),
     };
-    let names = [cell.shape.to_string(), cell.contender.label().to_owned()];
+    let names = [load, cell.contender.label().to_owned()];
     names.into_iter().chain(figures.unwrap_or_default()).chain([runs]).collect()
 }
 
@@ -142,6 +165,7 @@ fn conditions(results: &Results) -> String {
     let parts = [
         ("cpu", results.cpu.as_ref().map(|part| &part.conditions)),
         ("delivery", results.delivery.as_ref().map(|part| &part.conditions)),
+        ("srtp", results.srtp.as_ref().map(|part| &part.conditions)),
         ("grant", results.grant.as_ref().map(|part| &part.conditions)),
         ("scale", results.scale.as_ref().map(|part| &part.conditions)),
         ("overload", results.overload.as_ref().map(|part| &part.conditions)),

@@ -6,6 +6,7 @@ use crate::compare::parts::grant::{self, Grant};
 use crate::compare::parts::overload::Overload;
 use crate::compare::parts::scale::Scale;
 use crate::compare::parts::spread::Spread;
+use crate::compare::parts::srtp::Race;
 use crate::compare::{Contender, Results, Shape};
 
 const GROUPS: Shape = Shape { groups: 100, listeners: 20 };
@@ -26,6 +27,7 @@ fn target(measure: &str, goal: &str, measured: String, met: bool) -> Target {
 pub fn all(results: &Results) -> Vec<Target> {
     let mut targets = Vec::new();
     targets.extend(results.cpu.iter().flat_map(|part| cpu(&part.figures)));
+    targets.extend(results.srtp.iter().flat_map(|part| &part.figures).filter_map(srtp));
     targets.extend(results.grant.iter().flat_map(|part| grant(&part.figures)));
     targets.extend(results.scale.iter().flat_map(|part| scale(&part.figures)));
     targets.extend(results.overload.iter().flat_map(|part| overload(&part.figures)));
@@ -33,17 +35,27 @@ pub fn all(results: &Results) -> Vec<Target> {
     targets
 }
 
+fn cpu_measure(who: Contender, shape: Shape) -> String {
+    format!("CPU a packet, {shape}: {}", who.label())
+}
+
+fn against_rtpengine(cpu: &Cpu, who: Contender, shape: Shape, least: f64) -> Option<Target> {
+    let ratio = cpu.cost(Contender::Rtpengine, shape)? / cpu.cost(who, shape)?;
+    let goal = format!("At least {least} times less than rtpengine");
+    Some(target(&cpu_measure(who, shape), &goal, format!("{ratio:.2} times less"), ratio >= least))
+}
+
 fn cpu(cpu: &Cpu) -> Vec<Target> {
-    let measure = |who: Contender, shape| format!("CPU a packet, {shape}: {}", who.label());
-    let against_rtpengine = |who, shape, least: f64| {
-        let ratio = cpu.cost(Contender::Rtpengine, shape)? / cpu.cost(who, shape)?;
-        let goal = format!("At least {least} times less than rtpengine");
-        Some(target(&measure(who, shape), &goal, format!("{ratio:.2} times less"), ratio >= least))
-    };
+    let against_rtpengine = |who, shape, least| against_rtpengine(cpu, who, shape, least);
     let against_bare = |who, shape| {
         let excess = cpu.cost(who, shape)? / cpu.cost(Contender::Bare, shape)? - 1.0;
         let measured = format!("{:+.1}%", excess * 100.0);
-        Some(target(&measure(who, shape), "Within 12% of the bare loop", measured, excess <= 0.12))
+        Some(target(
+            &cpu_measure(who, shape),
+            "Within 12% of the bare loop",
+            measured,
+            excess <= 0.12,
+        ))
     };
     let targets = [
         against_rtpengine(Contender::Uring, GROUPS, 1.75),
@@ -53,6 +65,12 @@ fn cpu(cpu: &Cpu) -> Vec<Target> {
         against_rtpengine(Contender::Uring, CALLS, 1.5),
     ];
     targets.into_iter().flatten().collect()
+}
+
+fn srtp(race: &Race) -> Option<Target> {
+    let target = against_rtpengine(&race.cpu, Contender::Uring, GROUPS, 1.5)?;
+    let measure = format!("{}, {}", target.measure, race.suite.name());
+    Some(Target { measure, met: target.met && race.is_proven(), ..target })
 }
 
 fn grant(grant: &Grant) -> [Target; 2] {

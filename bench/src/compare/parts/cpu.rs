@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{least_disturbed, play};
+use super::{least_disturbed, pairings, play};
 use crate::compare::cpu_time::CoreClock;
 use crate::compare::lab::Lab;
 use crate::compare::roster::Rosters;
@@ -66,17 +66,26 @@ impl Cell {
 }
 
 pub fn measure(lab: &Lab, options: &Options) -> Result<Cpu> {
+    race(lab, options, &options.contenders, &options.shapes, Media::G711)
+}
+
+pub fn race(
+    lab: &Lab,
+    options: &Options,
+    contenders: &[Contender],
+    shapes: &[Shape],
+    media: Media,
+) -> Result<Cpu> {
     let quiet_from = CoreClock::read(lab)?;
     interrupt::sleep(options.seconds.min(Duration::from_secs(2)))?;
     let idle_load = CoreClock::read(lab)?.since(&quiet_from).load();
     eprintln!("cpu: the relay's core is {:.2}% busy with no relay", idle_load * 100.0);
 
-    let mut cells: Vec<_> = options
-        .pairings()
+    let mut cells: Vec<_> = pairings(shapes, contenders)
         .map(|(shape, contender)| Cell { contender, shape, runs: vec![], rejected: vec![] })
         .collect();
     for round in 0..options.rounds {
-        for rivals in cells.chunks_mut(options.contenders.len()) {
+        for rivals in cells.chunks_mut(contenders.len()) {
             // Each round starts with another contender, so none always runs first.
             for turn in 0..rivals.len() {
                 let cell = &mut rivals[(round + turn) % rivals.len()];
@@ -87,7 +96,7 @@ pub fn measure(lab: &Lab, options: &Options) -> Result<Cpu> {
                     cell.shape,
                     cell.contender.label()
                 );
-                let attempt = || run(lab, options, cell.contender, cell.shape);
+                let attempt = || run(lab, options, cell.contender, cell.shape, media);
                 // A rejected run is reported, not repeated.
                 let outcome = least_disturbed(TOLERABLE_THEFT, attempt, |run| {
                     run.as_ref().map_or(0.0, |run| run.stolen_share)
@@ -115,11 +124,16 @@ fn describe(run: &Run) -> String {
     )
 }
 
-fn run(lab: &Lab, options: &Options, who: Contender, shape: Shape) -> Result<Result<Run, String>> {
+fn run(
+    lab: &Lab,
+    options: &Options,
+    who: Contender,
+    shape: Shape,
+    media: Media,
+) -> Result<Result<Run, String>> {
     let mut rosters = Rosters::default();
     let rosters = (0..shape.groups).map(|_| rosters.next(1, shape.listeners));
-    let (relay, mut groups) =
-        who.start(lab, options, rosters.collect::<Result<_>>()?, Media::G711)?;
+    let (relay, mut groups) = who.start(lab, options, rosters.collect::<Result<_>>()?, media)?;
     eprint!(" (pid {})", relay.process().child.id());
     let fan_out = shape.listeners as u64;
     let cold_count = lab.counted()?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::play;
+use super::{pairings, play};
 use crate::compare::lab::Lab;
 use crate::compare::roster::Rosters;
 use crate::compare::{Contender, Options, Shape};
@@ -25,15 +25,21 @@ pub struct Check {
 }
 
 pub fn measure(lab: &Lab, options: &Options) -> Result<Vec<Check>> {
-    options.pairings().map(|(shape, contender)| check(lab, options, contender, shape)).collect()
+    let cases = pairings(&options.shapes, &options.contenders);
+    cases.map(|(shape, contender)| check(lab, options, contender, shape, Media::G711)).collect()
 }
 
-fn check(lab: &Lab, options: &Options, contender: Contender, shape: Shape) -> Result<Check> {
+pub fn check(
+    lab: &Lab,
+    options: &Options,
+    contender: Contender,
+    shape: Shape,
+    media: Media,
+) -> Result<Check> {
     let mut rosters = Rosters::default();
     let rosters = (0..shape.groups).map(|_| rosters.next(1 + shape.listeners, 0));
     let rosters = rosters.collect::<Result<_>>()?;
-    let (_relay, mut groups) =
-        contender.start(lab, options, rosters, Media::G711.every(INTERVAL))?;
+    let (_relay, mut groups) = contender.start(lab, options, rosters, media.every(INTERVAL))?;
     let tally = play(&mut groups, options.seconds.min(LONGEST))?;
     let (expected, received, mut faults) = (tally.expected, tally.received, tally.faults());
     if tally.send_errors > 0 {

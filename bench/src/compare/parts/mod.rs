@@ -6,6 +6,7 @@ pub mod grant;
 pub mod overload;
 pub mod scale;
 pub mod spread;
+pub mod srtp;
 
 use std::time::Duration;
 
@@ -13,10 +14,20 @@ use anyhow::Result;
 
 use super::node::Node;
 use super::roster::Rosters;
+use super::{Contender, Shape};
 use crate::load::{self, Group, Media, Script, Tally};
 
 const ATTEMPTS: usize = 3;
 const WORKER_BUSY: &str = "worker_busy_seconds_total";
+
+fn pairings(
+    shapes: &[Shape],
+    contenders: &[Contender],
+) -> impl Iterator<Item = (Shape, Contender)> {
+    shapes
+        .iter()
+        .flat_map(move |&shape| contenders.iter().map(move |&contender| (shape, contender)))
+}
 
 fn play(groups: &mut [Group], duration: Duration) -> Result<Tally> {
     load::play(groups, duration, &|_| {})

@@ -166,7 +166,7 @@ fn rtpengine_footprint(lab: &Lab, options: &Options) -> Result<Footprint> {
     let participants = RTPENGINE_PARTICIPANTS.min(options.participants);
     let addresses: Vec<_> = (0..participants).map(lab::sink).collect();
     for (id, members) in addresses.chunks(MEMBERS).enumerate() {
-        engine.add_group(id, members)?;
+        engine.add_group(id, members, None)?;
     }
     let grown = engine.process.resident_bytes()?.saturating_sub(empty_bytes);
     Ok(Footprint { participants, bytes_each: grown as f64 / participants as f64 })
