@@ -6,6 +6,7 @@ mod support;
 mod ffmpeg;
 mod nat;
 mod promtool;
+mod srtp;
 mod terminal;
 mod tools;
 mod tshark;
