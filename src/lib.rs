@@ -18,6 +18,7 @@ mod media;
 mod model;
 mod node;
 mod room;
+mod sdp;
 mod server;
 mod shard;
 #[cfg(test)]

@@ -2,6 +2,7 @@
 //! types, and the OpenAPI schemas are derived from them, doc comments included.
 
 mod call;
+mod codec;
 mod event;
 mod floor;
 mod participant;
@@ -19,6 +20,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 pub use call::*;
+pub use codec::*;
 pub use event::*;
 pub use floor::*;
 pub use participant::*;

@@ -1,0 +1,131 @@
+//! SDP offer and answer (RFC 3264) for one participant. It opens no socket and reads no clock.
+//!
+//! A [`Description`] is what the participant sent. [`Dialog::step`] weighs it against the session's
+//! [`Terms`] and gives an [`Agreement`]; [`Dialog::publish`] then writes our side.
+
+mod answering;
+mod crypto;
+mod description;
+mod dialog;
+mod floor_line;
+mod formats;
+mod local;
+mod media_line;
+mod offering;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::fmt::Display;
+use std::net::SocketAddr;
+
+use crate::model::{Codec, Id, Keys, Refusal, Suite};
+
+pub use description::Description;
+pub use dialog::Dialog;
+pub use text::without_keys;
+
+/// What the session and the participant's settings allow.
+#[derive(Debug, Clone)]
+pub struct Terms {
+    /// The first is `audio`, on the first floor.
+    pub streams: Vec<StreamTerms>,
+    /// The first is `speech`.
+    pub floors: Vec<Id>,
+    /// This and the next two are caps on what is agreed.
+    pub queuing: bool,
+    pub timestamps: bool,
+    pub max_priority: u8,
+    /// Declines all but the first stream and the first floor.
+    pub speech_only: bool,
+    /// Insists on SRTP with this suite. `None`: as offered.
+    pub suite: Option<Suite>,
+}
+
+#[derive(Debug, Clone)]
+pub struct StreamTerms {
+    pub name: Id,
+    /// An index into [`Terms::floors`].
+    pub floor: usize,
+    /// `None`: not decided yet.
+    pub codec: Option<Codec>,
+}
+
+/// Indexed as in [`Terms`]. The first stream is always there.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Agreement {
+    pub streams: Vec<Option<StreamAgreement>>,
+    pub floors: Vec<Option<FloorAgreement>>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct StreamAgreement {
+    /// The address is unspecified during a hold in the manner of RFC 2543.
+    pub rtp: SocketAddr,
+    /// Equal to `rtp` when they are multiplexed.
+    pub rtcp: SocketAddr,
+    /// The participant sends.
+    pub sends: bool,
+    pub receives: bool,
+    /// The session's, if that was decided.
+    pub codec: Codec,
+    /// What the participant wants to receive.
+    pub payload_type: u8,
+    pub event_payload_type: Option<u8>,
+    /// Our number, which it may send with. It differs when its answer renumbers.
+    pub sent_payload_type: u8,
+    pub sent_event_payload_type: Option<u8>,
+    pub ssrc: Option<u32>,
+    pub srtp: Option<SrtpAgreement>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct SrtpAgreement {
+    pub suite: Suite,
+    /// What the participant encrypts with.
+    pub remote: Keys,
+    pub local: Keys,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct FloorAgreement {
+    pub address: SocketAddr,
+    pub queuing: bool,
+    pub timestamps: bool,
+    pub max_priority: u8,
+}
+
+impl Terms {
+    /// The streams that the participant may take part in, with their indexes.
+    fn open_streams(&self) -> impl Iterator<Item = (usize, &StreamTerms)> {
+        self.streams.iter().enumerate().take(if self.speech_only { 1 } else { usize::MAX })
+    }
+
+    /// The media type of a stream, if its place, codec or name tells.
+    fn media_type(&self, stream: usize) -> Option<&'static str> {
+        match &self.streams[stream] {
+            _ if stream == 0 => Some("audio"),
+            StreamTerms { codec: Some(codec), .. } => Some(formats::media_type(codec)),
+            StreamTerms { name, .. } => {
+                ["audio", "video"].into_iter().find(|&kind| name.contains(kind))
+            }
+        }
+    }
+}
+
+impl Agreement {
+    fn empty(terms: &Terms) -> Self {
+        Self { streams: vec![None; terms.streams.len()], floors: vec![None; terms.floors.len()] }
+    }
+
+    /// A floor is of use only with one of its streams.
+    fn lacks_floor(&self, floor: usize, terms: &Terms) -> bool {
+        let mut streams = terms.streams.iter().zip(&self.streams);
+        self.floors.get(floor).is_some_and(Option::is_none)
+            && streams.any(|(stream, agreed)| stream.floor == floor && agreed.is_some())
+    }
+}
+
+fn refusal(cause: impl Display) -> Refusal {
+    Refusal::invalid("sdp", cause)
+}

@@ -1,0 +1,1 @@
+//! Negotiation, through the interface that the rest of the server uses.

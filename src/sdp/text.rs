@@ -1,0 +1,148 @@
+//! SDP as text: bringing what devices write into one form, and hiding keys.
+
+/// Stands for a key. It is not base64, so it is never taken for one.
+pub const HIDDEN: &str = "(hidden)";
+
+/// The attributes that negotiation reads. No other can cause a refusal.
+const ATTRIBUTES: [&str; 16] = [
+    "crypto",
+    "fingerprint",
+    "floorid",
+    "fmtp",
+    "inactive",
+    "label",
+    "maxptime",
+    "mid",
+    "ptime",
+    "recvonly",
+    "rtcp",
+    "rtcp-mux",
+    "rtpmap",
+    "sendonly",
+    "sendrecv",
+    "ssrc",
+];
+
+const LINE_ENDS: [char; 2] = ['\r', '\n'];
+
+fn is_blank(letter: char) -> bool {
+    letter.is_whitespace() || letter.is_control() || letter == '\u{feff}'
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(is_blank).filter(|word| !word.is_empty())
+}
+
+/// The type of a line, in lower case, and its value.
+fn field(line: &str) -> Option<(u8, &str)> {
+    let (kind, value) = line.split_once('=')?;
+    match kind.trim_matches(is_blank).as_bytes() {
+        [kind] => Some((kind.to_ascii_lowercase(), value.trim_matches(is_blank))),
+        _ => None,
+    }
+}
+
+/// The name of an attribute, in lower case, and its value.
+fn attribute(text: &str) -> (String, &str) {
+    let separates = |letter| letter == ':' || letter == '=' || is_blank(letter);
+    let (name, value) = text.split_once(separates).unwrap_or((text, ""));
+    (name.to_ascii_lowercase(), value.trim_start_matches(separates))
+}
+
+/// The lines that matter, each in one spelling and ended by LF. Of a multipart body it takes the
+/// first part that has a media line.
+pub fn tidy(text: &str) -> String {
+    let lines: Vec<_> = text.split(LINE_ENDS).collect();
+    let mut parts = lines.split(|line| line.trim_start_matches(is_blank).starts_with("--"));
+    let is_media =
+        |line: &&str| matches!(field(line), Some((b'm', value)) if words(value).count() > 1);
+    let part = parts.find(|part| part.iter().any(is_media)).unwrap_or_default();
+
+    let mut tidied = String::new();
+    let mut has_address = false;
+    for (kind, value) in part.iter().filter_map(|line| field(line)) {
+        let line = match kind {
+            // Only to tell a new offer from a repeated one.
+            b'o' => Some(format!("o={}", joined(value))),
+            b'c' if !has_address => connection(value).inspect(|_| has_address = true),
+            b'm' => {
+                has_address = false;
+                Some(media(value))
+            }
+            b'a' => known_attribute(value),
+            _ => None,
+        };
+        tidied.extend(line.map(|line| line + "\n"));
+    }
+    tidied
+}
+
+fn joined(text: &str) -> String {
+    words(text).collect::<Vec<_>>().join(" ")
+}
+
+/// The address shows its own family, which devices sometimes state wrongly.
+fn connection(value: &str) -> Option<String> {
+    let address = words(value).take(3).last()?.replace(['[', ']'], "");
+    let family = if address.contains(':') { "IP6" } else { "IP4" };
+    (!address.is_empty()).then(|| format!("c=IN {family} {address}"))
+}
+
+fn media(value: &str) -> String {
+    let mut words = words(value);
+    let [kind, port, transport] = [(); 3].map(|()| words.next().unwrap_or("").to_ascii_lowercase());
+    let transport = if transport == "udp" { transport } else { transport.to_ascii_uppercase() };
+    // A declined line often comes with no format.
+    let formats = words.collect::<Vec<_>>().join(" ");
+    let formats = if formats.is_empty() && port == "0" { "0" } else { &formats };
+    format!("m={kind} {port} {transport} {formats}")
+}
+
+fn known_attribute(text: &str) -> Option<String> {
+    let (name, value) = attribute(text);
+    ATTRIBUTES.contains(&&*name).then(|| format!("a={name}:{}", joined(value)))
+}
+
+/// The same text with a placeholder for every key and password.
+pub fn without_keys(text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    for whole in text.split_inclusive(LINE_ENDS) {
+        let line = whole.trim_end_matches(LINE_ENDS);
+        shown += hide_key(line).as_deref().unwrap_or(line);
+        shown += &whole[line.len()..];
+    }
+    shown
+}
+
+fn hide_key(line: &str) -> Option<String> {
+    match field(line) {
+        Some((b'k', _)) => return Some(format!("k={HIDDEN}")),
+        Some((b'a', text)) => {
+            let (name, value) = attribute(text);
+            if name == "crypto" {
+                return Some(format!("a=crypto:{}inline:{HIDDEN}", tag_and_suite(value)));
+            }
+            let secret = ["crypto", "key-mgmt", "ice-pwd"];
+            // A capability (RFC 5939) wraps another attribute.
+            let names = if name == "acap" { text.to_ascii_lowercase() } else { name.clone() };
+            if secret.iter().any(|secret| names.contains(secret)) {
+                return Some(format!("a={name}:{HIDDEN}"));
+            }
+        }
+        _ => {}
+    }
+    let start = line.to_ascii_lowercase().find("inline:")?;
+    Some(format!("{}inline:{HIDDEN}", &line[..start]))
+}
+
+/// Each with a space after it, and only if it cannot be a misplaced key.
+fn tag_and_suite(value: &str) -> String {
+    let is_tag = |word: &str| word.len() <= 9 && word.bytes().all(|byte| byte.is_ascii_digit());
+    let is_suite = |word: &str| {
+        ["_128_", "_192_", "_256_"].iter().any(|size| word.contains(size))
+            && word.len() <= 32
+            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+    };
+    let public = words(value).take(2).take_while(|word| is_tag(word) || is_suite(word));
+    public.flat_map(|word| [word, " "]).collect()
+}
