@@ -220,3 +220,77 @@ impl From<Codec> for String {
         codec.to_string()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn codec(text: &str) -> Codec {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn a_codec_has_one_spelling() {
+        for (written, usual) in [
+            ("amr/8000/1;Octet-Align = 1;;crc=0; ", "AMR/8000; octet-align=1; crc=0"),
+            (" OPUS/48000/2", "opus/48000/2"),
+            ("Codec2/8000/", "Codec2/8000"),
+        ] {
+            let read: Codec = serde_json::from_value(written.into()).unwrap();
+            assert_eq!(read, codec(usual));
+            assert_eq!(serde_json::to_value(read).unwrap(), usual);
+        }
+    }
+
+    #[test]
+    fn what_is_no_codec_is_refused() {
+        let long = format!("A/1; {}", "x".repeat(513));
+        for text in ["", "AMR", "/8000", "A/0", "A/1/0", "A/1/1/1", "A B/1", "A/1;a\r\nb", &long] {
+            assert!(text.parse::<Codec>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn static_payload_types_map_both_ways() {
+        assert_eq!(Codec::of_static(8), Some(codec("PCMA/8000")));
+        assert_eq!(Codec::of_static(96), None);
+        for (number, ..) in STATIC {
+            assert_eq!(Codec::of_static(number).unwrap().static_payload_type(), Some(number));
+        }
+    }
+
+    #[test]
+    fn compatible_codecs_are_packed_alike() {
+        // Whether the second decodes the first, and whether the first decodes the second.
+        for (first, second, expected) in [
+            ("PCMU/8000", "pcmu/8000/1", [true; 2]),
+            ("PCMU/8000", "PCMA/8000", [false; 2]),
+            ("L16/8000", "L16/16000", [false; 2]),
+            ("AMR/8000", "AMR/8000/2", [false; 2]),
+            ("AMR/8000", "AMR/8000; octet-align=0; max-red=0", [true; 2]),
+            ("AMR/8000", "AMR/8000; octet-align=1", [false; 2]),
+            ("AMR-WB/16000", "AMR-WB/16000; octet-align", [false; 2]),
+            ("AMR/8000; octet-align=1", "AMR/8000; octet-align=1; crc=1", [false; 2]),
+            ("AMR/8000; crc=1", "AMR/8000; octet-align=1; crc=1", [true; 2]),
+            ("AMR/8000; octet-align=1", "AMR/8000; robust-sorting=1", [false; 2]),
+            ("AMR/8000; interleaving=4", "AMR/8000; interleaving=8", [false; 2]),
+            ("AMR/8000; mode-set=0,2", "AMR/8000", [true, false]),
+            ("AMR/8000; mode-set=0,2", "AMR/8000; mode-set=2, 1, 0", [true, false]),
+            ("AMR/8000; mode-set=0,1,2,3,4,5,6,7", "AMR/8000", [true; 2]),
+            ("AMR-WB/16000; mode-set=0,1,2,3,4,5,6,7", "AMR-WB/16000", [true, false]),
+            ("G729/8000; annexb=no", "G729/8000", [true, false]),
+            ("iLBC/8000", "iLBC/8000; mode=30", [true; 2]),
+            ("iLBC/8000", "iLBC/8000; mode=20", [false; 2]),
+            ("G7221/16000; bitrate=24000", "G7221/16000; bitrate=32000", [false; 2]),
+            ("opus/48000/2; stereo=1", "opus/48000", [true; 2]),
+            ("H264/90000", "H264/90000; packetization-mode=1", [false; 2]),
+            ("H264/90000", "H264/90000; profile-level-id=42E01F", [true; 2]),
+            ("H264/90000", "H264/90000; profile-level-id=640028", [false; 2]),
+            ("VP9/90000", "VP9/90000; profile-id=2", [false; 2]),
+        ] {
+            let (first, second) = (codec(first), codec(second));
+            let found = [first.is_compatible(&second), second.is_compatible(&first)];
+            assert_eq!(found, expected, "{first} and {second}");
+        }
+    }
+}

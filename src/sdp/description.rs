@@ -11,8 +11,10 @@ use crate::model::Refusal;
 const LONGEST_BODY: usize = 64 * 1024;
 /// Of the lines that matter, which a dialog keeps.
 const LONGEST_TEXT: usize = 16 * 1024;
+const MAX_LINES: usize = 512;
 const MAX_SECTIONS: usize = 64;
-const MAX_FORMATS: usize = 64;
+/// In all its media lines together.
+const MAX_FORMATS: usize = 256;
 
 /// What a media line takes from the session level, unless it has its own.
 const INHERITED: [&str; 9] = [
@@ -31,6 +33,8 @@ const INHERITED: [&str; 9] = [
 pub struct Description {
     /// Tidied, with its keys.
     pub(super) text: Box<str>,
+    /// The fingerprint that `text` would have if the keys had been hidden.
+    pub(super) keyless: u64,
     pub(super) sections: Vec<Section>,
 }
 
@@ -43,8 +47,9 @@ impl Description {
         if text.len() > LONGEST_BODY {
             return Err(refusal(format_args!("must be at most {LONGEST_BODY} bytes")));
         }
+        let keyless = text::fingerprint(&text::tidy(&text::without_keys(text)));
         let text = text::tidy(text);
-        if text.len() > LONGEST_TEXT {
+        if text.len() > LONGEST_TEXT || text.lines().count() > MAX_LINES {
             return Err(refusal("is too long: leave out some codecs or media lines"));
         }
         let lines = text.split_inclusive('\n').filter(|line| !line.starts_with("o="));
@@ -55,11 +60,11 @@ impl Description {
         if !(1..=MAX_SECTIONS).contains(&session.medias.len()) {
             return Err(refusal(format_args!("must have from 1 to {MAX_SECTIONS} m= lines")));
         }
-        if session.medias.iter().any(|media| media.fmt.split(' ').count() > MAX_FORMATS) {
-            return Err(refusal(format_args!("must have at most {MAX_FORMATS} formats a line")));
+        if session.medias.iter().flat_map(|media| media.fmt.split(' ')).count() > MAX_FORMATS {
+            return Err(refusal(format_args!("must have at most {MAX_FORMATS} formats")));
         }
         let sections = session.medias.iter().map(|media| Section::new(media, &session)).collect();
-        Ok(Self { text: text.into(), sections })
+        Ok(Self { text: text.into(), keyless, sections })
     }
 }
 
@@ -131,10 +136,10 @@ impl Section {
     pub fn address(&self) -> Result<SocketAddr, Refusal> {
         let connection = self.0.connections.first();
         let connection = connection.ok_or_else(|| refusal("needs a c= line with an IP address"))?;
-        let ip = connection.try_parse_connection_ip_address().map_err(|_| {
+        let address = connection.try_address().map_err(|_| {
             refusal("needs an IP address in its c= line: host names are not looked up")
         })?;
-        let ip = ip.to_canonical();
+        let ip = address.ip.to_canonical();
         if ip.is_multicast() {
             return Err(refusal("needs a unicast address in its c= line"));
         }

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use super::description::Section;
 use super::local::{self, Line, Setting};
 use super::media_line::MediaLine;
+use super::text::fingerprint;
 use super::{
     Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, offering, refusal,
     without_keys,
@@ -22,6 +23,8 @@ pub struct Dialog {
     local: Text,
     /// The participant's latest SDP, tidied.
     remote: Text,
+    /// Recognises that SDP when it comes back from a GET.
+    remote_keyless: u64,
     agreement: Option<Agreement>,
     /// The participant held the floor when we first answered its latest offer.
     granted: bool,
@@ -56,6 +59,7 @@ impl Dialog {
             lines: Box::default(),
             local: Text::default(),
             remote: Text::default(),
+            remote_keyless: 0,
             agreement: None,
             granted: false,
             is_repeat: false,
@@ -73,7 +77,7 @@ impl Dialog {
         terms: &Terms,
     ) -> Result<Dialog, Refusal> {
         let Some(remote) = remote else { return Ok(self.offer(terms)) };
-        let repeated = self.repeated(remote);
+        let (repeated, remote_keyless) = (self.repeated(remote), remote.keyless);
         let kind = kind.unwrap_or(match self.phase {
             Phase::AwaitingAnswer => SdpType::Answer,
             Phase::Took(kind) if repeated.is_some() => kind,
@@ -97,6 +101,7 @@ impl Dialog {
             lines: lines.into(),
             local: self.local.clone(),
             remote: Text(remote.text.clone()),
+            remote_keyless,
             agreement: Some(agreement),
             granted: self.granted && is_repeat,
             is_repeat,
@@ -120,8 +125,7 @@ impl Dialog {
         if remote.text == *last {
             return Some(remote.clone());
         }
-        let shown = Description::parse(&without_keys(last)).ok()?;
-        (remote.text == shown.text).then(|| Description::parse(last).ok())?
+        (fingerprint(&remote.text) == self.remote_keyless).then(|| Description::parse(last).ok())?
     }
 
     pub fn agreement(&self) -> Option<&Agreement> {

@@ -4,6 +4,8 @@ use super::description::Section;
 use super::{StreamTerms, refusal};
 use crate::model::{Codec, Refusal};
 
+/// How many of the participant's codecs a refusal lists.
+const MAX_NAMED: usize = 16;
 const EVENTS: &str = "telephone-event";
 /// Formats that only go with a codec.
 const AUXILIARY: [&str; 9] =
@@ -71,7 +73,8 @@ pub fn events<'a>(formats: &'a [Format], codec: &Codec) -> Option<&'a Format> {
 
 /// Says what would do, and what the participant had.
 pub fn mismatch(wanted: &str, theirs: &[Format]) -> Refusal {
-    let names: Vec<_> = theirs.iter().filter(|it| it.is_codec()).map(quoted).collect();
+    let names: Vec<_> =
+        theirs.iter().filter(|it| it.is_codec()).take(MAX_NAMED).map(quoted).collect();
     let found = if names.is_empty() { "none".into() } else { names.join(", ") };
     refusal(format_args!("has no usable codec: {wanted}, and the SDP has {found}"))
 }

@@ -103,6 +103,12 @@ fn known_attribute(text: &str) -> Option<String> {
     ATTRIBUTES.contains(&&*name).then(|| format!("a={name}:{}", joined(value)))
 }
 
+/// FNV-1a, which unlike the standard hashers is the same in every release.
+pub fn fingerprint(text: &str) -> u64 {
+    let mix = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    text.bytes().fold(0xcbf2_9ce4_8422_2325, mix)
+}
+
 /// The same text with a placeholder for every key and password.
 pub fn without_keys(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
