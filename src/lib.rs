@@ -17,6 +17,7 @@ mod io;
 mod media;
 mod model;
 mod node;
+mod reach;
 mod room;
 mod sdp;
 mod server;

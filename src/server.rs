@@ -44,7 +44,8 @@ impl Server {
 
         let node = Node::start(&config)?;
         let (backend, workers) = (node.backend(), node.worker_count());
-        let (media_ip, ports) = (config.media_ip, &config.media_ports);
+        let media_ip: Vec<_> = config.media_ip.iter().map(ToString::to_string).collect();
+        let (media_ip, ports) = (media_ip.join(","), &config.media_ports);
         let media_ports = format!("{}-{}", ports.start(), ports.end());
         let (stop, stopping) = watch::channel(false);
         let admin = Admin::new(node, config, stopping)?;

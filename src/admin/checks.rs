@@ -1,17 +1,18 @@
 //! What a document must satisfy beyond its types. Nothing here depends on a session's state.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::{self, Display};
-use std::net::SocketAddr;
+use std::fmt::Display;
 
-use crate::config::{Config, is_one_host};
+use crate::config::Config;
 use crate::model::{
-    AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, Role, SPEECH_FLOOR, Session,
+    AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, Role, SPEECH_FLOOR, Session, Srtp,
 };
 
 const SHORTEST_TIMER_MS: u32 = 10;
 const LONGEST_TIMESTAMP_WINDOW_MS: u32 = 86_400_000;
 const MAX_STREAMS: usize = 16;
+/// A worker reads it, between two batches of packets.
+const MAX_SDP_BYTES: usize = 16 << 10;
 const HIGHEST_PRIORITY: u8 = 3;
 
 type Checked = Result<(), Refusal>;
@@ -80,7 +81,12 @@ pub fn session(config: &Config, session: &Session) -> Checked {
     }
     let can_end = !session.end_on_inactivity || timers.t4_ms > 0;
     require(can_end, "end_on_inactivity", "needs timers.t4_ms, which is off")?;
-    session.floors.as_ref().map_or(Ok(()), |layout| floors(config, layout))
+    session.floors.as_ref().map_or(Ok(()), |layout| floors(config, layout))?;
+    let layout = session.layout();
+    session.codecs.names().try_for_each(|name| {
+        let exists = layout.iter().any(|(_, streams)| streams.contains(name));
+        require(exists, format_args!("codecs.{name}"), "the session has no such stream")
+    })
 }
 
 fn floors(config: &Config, layout: &BTreeMap<Id, Vec<Id>>) -> Checked {
@@ -112,11 +118,12 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
     require(!participant.uri.is_empty(), "uri", "must not be empty")?;
     text(config, "uri", Some(&participant.uri))?;
     text(config, "name", participant.name.as_deref())?;
-    require(participant.sdp.is_none(), "sdp", "this release takes no SDP; give `rtp` and `floor`")?;
-    require(participant.nat == Nat::Strict, "nat", "this release has only `strict`")?;
     require(participant.max_priority <= HIGHEST_PRIORITY, "max_priority", "must be from 0 to 3")?;
-    require(participant.rtp.is_some(), "rtp", "is required")?;
-    addresses(config, participant)?;
+    participant.srtp.as_deref().map_or(Ok(()), keys)?;
+    if participant.uses_sdp() {
+        return joins_by_sdp(participant);
+    }
+    joins_by_address(participant)?;
     for (name, value) in participant.call.iter().flat_map(|call| call.texts()) {
         text(config, &format!("call.{name}"), value)?;
     }
@@ -128,10 +135,10 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
         "needs a `floor` address",
     )?;
 
-    let implicit_floor = participant.implicit_floor.as_deref().unwrap_or(SPEECH_FLOOR);
+    let implicit_floor = participant.implicit_floor();
     let can_ask = match implicit_floor {
         SPEECH_FLOOR => participant.floor.is_some() || !participant.implicit_request,
-        other => participant.floors.contains_key(other),
+        other => participant.floors.get(other).is_some(),
     };
     let field =
         if participant.implicit_floor.is_some() { "implicit_floor" } else { "implicit_request" };
@@ -142,72 +149,54 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
     )
 }
 
-fn addresses(config: &Config, participant: &Participant) -> Checked {
-    let check = |field: fmt::Arguments, address: Option<SocketAddr>| {
-        let cause = address.and_then(|address| unreachable_because(config, address));
-        cause.map_or(Ok(()), |cause| Err(Refusal::invalid(field, cause)))
-    };
-    let node = participant.controlling.as_deref();
-    check(format_args!("rtp"), participant.rtp)?;
-    check(format_args!("floor"), participant.floor)?;
-    check(format_args!("controlling.rtp"), node.map(|node| node.rtp))?;
-    check(format_args!("controlling.floor"), node.map(|node| node.floor))?;
-    for (field, named) in [("streams", &participant.streams), ("floors", &participant.floors)] {
-        for (name, &address) in named {
-            check(format_args!("{field}.{name}"), Some(address))?;
+fn joins_by_sdp(participant: &Participant) -> Checked {
+    let sdp = participant.sdp.as_deref();
+    let cause = format_args!("must be at most {MAX_SDP_BYTES} bytes");
+    require(sdp.map_or(0, String::len) <= MAX_SDP_BYTES, "sdp", cause)?;
+    require(sdp.is_some() || participant.sdp_type.is_none(), "sdp_type", "needs `sdp`")?;
+    let srtp = participant.srtp.as_deref();
+    let said_by_sdp = [
+        ("floor", participant.floor.is_some()),
+        ("rtcp", participant.rtcp.is_some()),
+        ("streams", !participant.streams.is_empty()),
+        ("floors", !participant.floors.is_empty()),
+        ("payload_type", participant.payload_type.is_some()),
+        ("event_payload_type", participant.event_payload_type.is_some()),
+        ("srtp.key", srtp.is_some_and(|srtp| srtp.key.is_some())),
+        ("srtp.local_key", srtp.is_some_and(|srtp| srtp.local_key.is_some())),
+    ];
+    match (said_by_sdp.iter().find(|(_, given)| *given), sdp) {
+        (Some((field, _)), Some(_)) => Err(Refusal::invalid(field, "cannot be given with `sdp`")),
+        (Some((field, _)), None) => {
+            Err(Refusal::invalid("rtp", format_args!("is required with `{field}`")))
         }
+        (None, _) => Ok(()),
     }
-    Ok(())
 }
 
-fn unreachable_because(config: &Config, address: SocketAddr) -> Option<String> {
-    let (ip, own) = (address.ip(), config.media_ip);
-    let is_own =
-        ip == own || ip == config.advertised_ip() || (own.is_unspecified() && ip.is_loopback());
-    // Datagrams come without it, so it would make two addresses of what is one.
-    let has_idle_zone = matches!(address, SocketAddr::V6(v6)
-        if v6.scope_id() != 0 && !v6.ip().is_unicast_link_local());
-    Some(if !is_one_host(ip) || address.port() == 0 {
-        "must be the address and port of one host".to_owned()
-    } else if ip.is_ipv4() != own.is_ipv4() || ip != ip.to_canonical() {
-        format!("must be {}, as media-ip is", if own.is_ipv4() { "IPv4" } else { "IPv6" })
-    } else if has_idle_zone {
-        "may name an interface only if it is link-local".to_owned()
-    } else if own.is_loopback() && !ip.is_loopback() {
-        format!("cannot be reached from media-ip {own}, which is a loopback address")
-    } else if is_own && config.media_ports.contains(&address.port()) {
-        "is one of this server's own media-ports".to_owned()
-    } else {
-        return None;
+fn joins_by_address(participant: &Participant) -> Checked {
+    require(participant.sdp.is_none(), "sdp", "cannot be given with `rtp`")?;
+    require(participant.sdp_type.is_none(), "sdp_type", "needs `sdp`")?;
+    let (codec, event) = (participant.payload_type, participant.event_payload_type);
+    for (field, number) in [("payload_type", codec), ("event_payload_type", event)] {
+        // With the marker set, the rest would read as RTCP (RFC 5761 section 4).
+        let valid = matches!(number, None | Some(0..=63 | 96..=127));
+        require(valid, field, "must be from 0 to 63 or from 96 to 127")?;
+    }
+    require(
+        event.is_none() || event != codec,
+        "event_payload_type",
+        "must differ from `payload_type`",
+    )?;
+    let is_speech_only = participant.streams.is_empty() && participant.floors.is_empty();
+    let cause =
+        "`learn` serves speech only, since a keep-alive does not say which stream it is for";
+    require(participant.nat == Nat::Strict || is_speech_only, "nat", cause)
+}
+
+fn keys(Srtp { suite, key, local_key }: &Srtp) -> Checked {
+    [("srtp.key", key), ("srtp.local_key", local_key)].into_iter().try_for_each(|(field, keys)| {
+        let cause = format_args!("must be {} bytes of key and salt for {suite}", suite.key_len());
+        require(keys.as_ref().is_none_or(|keys| keys.fit(*suite)), field, cause)
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    /// These are tried here, where no mistake can make a server send to them.
-    #[test]
-    fn an_address_must_be_one_that_media_ip_can_reach() {
-        for (media_ip, address, cause) in [
-            ("127.0.0.1", "0.0.0.0:5004", "one host"),
-            ("192.0.2.1", "239.1.1.1:5004", "one host"),
-            ("192.0.2.1", "255.255.255.255:5004", "one host"),
-            ("::1", "[ff02::1]:5004", "one host"),
-            ("127.0.0.1", "[::1]:5004", "must be IPv4"),
-            ("::1", "[::ffff:127.0.0.1]:5004", "must be IPv6"),
-            ("127.0.0.1", "192.0.2.2:5004", "is a loopback address"),
-            ("0.0.0.0", "127.0.0.9:20000", "own media-ports"),
-            ("192.0.2.1", "192.0.2.2:20000", ""),
-            ("::", "[fe80::1%2]:5004", ""),
-        ] {
-            let mut config = Config::default();
-            config.set("media-ip", media_ip).unwrap();
-            let said = unreachable_because(&config, address.parse().unwrap()).unwrap_or_default();
-            assert!(
-                said.contains(cause) && said.is_empty() == cause.is_empty(),
-                "{address}: {said}"
-            );
-        }
-    }
 }

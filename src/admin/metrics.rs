@@ -21,6 +21,7 @@ pub fn render(node: &Node, workers: &[Snapshot]) -> String {
     let mut page = Page { workers, families: Vec::new() };
     page.traffic();
     page.floor_control();
+    page.listeners();
     page.load(node);
     page.families
         .extend(ProcessCollector::new(std::process::id().cast_signed(), NAMESPACE).collect());
@@ -85,6 +86,25 @@ impl Page<'_> {
             "queue_wait_seconds",
             "Time in the queue of requests that got the floor",
             |w| &w.shard.queue_wait,
+        );
+    }
+
+    fn listeners(&mut self) {
+        let series = self.total(|w| w.shard.addresses_learned);
+        self.add(
+            "addresses_learned_total",
+            "Times that a participant was found at a new address",
+            series,
+        );
+        self.add_histogram(
+            "listener_loss_ratio",
+            "The share of audio lost, in each RTCP report",
+            |w| &w.shard.listener_loss,
+        );
+        self.add_histogram(
+            "listener_jitter_seconds",
+            "The jitter of audio, in each RTCP report",
+            |w| &w.shard.listener_jitter,
         );
     }
 
@@ -169,7 +189,7 @@ impl Page<'_> {
         let mut histogram = proto::Histogram::default();
         histogram.set_bucket(buckets.collect());
         histogram.set_sample_count(parts.iter().map(|part| part.count).sum());
-        histogram.set_sample_sum(parts.iter().map(|part| part.sum.as_secs_f64()).sum());
+        histogram.set_sample_sum(parts.iter().map(|part| part.sum).sum());
         let mut metric = Metric::default();
         metric.set_histogram(histogram);
         self.add_family(name, help, MetricType::HISTOGRAM, vec![metric]);

@@ -8,6 +8,7 @@ mod metrics;
 mod node;
 mod openapi;
 mod participants;
+mod raw_sdp;
 mod reply;
 mod request;
 mod routes;

@@ -1,8 +1,8 @@
 //! `/v1/sessions/{session}/participants`.
 
-use super::reply::{self, Outcome};
+use super::reply::{self, Outcome, Response};
 use super::request::{self, Paging, Request};
-use super::{Admin, checks};
+use super::{Admin, checks, raw_sdp};
 use crate::model::{Id, Page, Participant};
 
 /// List a session's participants
@@ -17,23 +17,39 @@ pub async fn list(admin: &Admin, session: Id, request: &Request) -> Outcome {
 /// Read a participant
 #[utoipa::path(get, path = "/v1/sessions/{session}/participants/{participant}",
     operation_id = "getParticipant",
-    responses((status = OK, description = "The participant", body = Participant)))]
-pub async fn get(admin: &Admin, session: Id, id: Id) -> Outcome {
-    Ok(reply::json(&admin.node.participant(session, id).await?))
+    responses((status = OK, description = "The participant, or the server's SDP without its keys",
+        content((Participant = "application/json"), (String = "application/sdp")))))]
+pub async fn get(admin: &Admin, session: Id, id: Id, request: &Request) -> Outcome {
+    Ok(form_for(request)(&admin.node.participant(session, id).await?))
 }
 
 /// Join a session, or replace a participant's settings
 ///
 /// Safe to repeat. The server's ports and the participant's place on each floor are kept.
+///
+/// The body may be bare SDP, or empty for the server's offer. Other fields then come from the query,
+/// and those that are not there keep their values.
 #[utoipa::path(put, path = "/v1/sessions/{session}/participants/{participant}",
-    operation_id = "putParticipant", request_body = Participant,
+    operation_id = "putParticipant",
+    request_body(content((Participant = "application/json"), (String = "application/sdp"))),
     responses(
-        (status = OK, description = "Updated", body = Participant),
-        (status = CREATED, description = "Joined", body = Participant)))]
+        (status = OK, description = "Updated",
+            content((Participant = "application/json"), (String = "application/sdp"))),
+        (status = CREATED, description = "Joined",
+            content((Participant = "application/json"), (String = "application/sdp")))))]
 pub async fn put(admin: &Admin, session: Id, id: Id, request: Request) -> Outcome {
-    let settings = request::json(&admin.config, request).await?;
+    let form = form_for(&request);
+    let settings = match raw_sdp::is_body(&request) {
+        true => raw_sdp::settings(admin, &session, &id, request).await?,
+        false => request::json(&admin.config, request).await?,
+    };
     checks::participant(&admin.config, &settings)?;
-    Ok(reply::put(admin.node.put_participant(session, id, settings).await?))
+    let (change, participant) = admin.node.put_participant(session, id, settings).await?;
+    Ok(reply::put(change, form(&participant)))
+}
+
+fn form_for(request: &Request) -> fn(&Participant) -> Response {
+    if raw_sdp::is_wanted(request) { raw_sdp::reply } else { reply::json }
 }
 
 /// Leave a session

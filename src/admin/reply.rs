@@ -98,8 +98,7 @@ pub fn json(value: &impl Serialize) -> Response {
     document("application/json", value)
 }
 
-pub fn put((change, value): (Change, impl Serialize)) -> Response {
-    let mut response = json(&value);
+pub fn put(change: Change, mut response: Response) -> Response {
     if change == Change::Created {
         *response.status_mut() = StatusCode::CREATED;
     }

@@ -76,11 +76,15 @@ pub fn with_cursor<T>(page: Page<T>) -> Page<T> {
     Page { next: page.next.map(hex::encode), ..page }
 }
 
+/// The `Content-Type` in lower case, without its parameters.
+pub fn media_type(request: &Request) -> String {
+    let content_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    content_type.and_then(|value| value.split(';').next()).unwrap_or("").trim().to_ascii_lowercase()
+}
+
 /// The body as a `T`. No body at all reads as `{}`, unless a PUT said that it had JSON.
 pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Result<T, Problem> {
-    let content_type = request.headers().get(CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let media_type = content_type.and_then(|value| value.split(';').next()).unwrap_or("");
-    let is_json = media_type.trim().eq_ignore_ascii_case("application/json");
+    let is_json = media_type(&request) == "application/json";
     let replaces_settings = request.method() == Method::PUT;
 
     let body = read(config.max_body_bytes, request.into_body()).await?;
@@ -98,7 +102,7 @@ pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Res
     parse(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body))
 }
 
-async fn read(limit: usize, body: Incoming) -> Result<bytes::Bytes, Problem> {
+pub async fn read(limit: usize, body: Incoming) -> Result<bytes::Bytes, Problem> {
     let (status, cause) =
         match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
             Ok(Ok(body)) => return Ok(body.to_bytes()),
@@ -113,7 +117,7 @@ async fn read(limit: usize, body: Incoming) -> Result<bytes::Bytes, Problem> {
     Err(Problem::new(status, format_args!("the body {cause}")))
 }
 
-fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
+pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
     if body.contains(&0) || str::from_utf8(body).is_err() {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "the body is not UTF-8 text"));
     }

@@ -94,7 +94,9 @@ async fn handle(admin: &Admin, request: Request) -> Outcome {
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,
         (Method::DELETE, Resource::Session(s)) => sessions::delete(admin, s).await,
         (Method::GET, Resource::Participants(s)) => participants::list(admin, s, &request).await,
-        (Method::GET, Resource::Participant(s, p)) => participants::get(admin, s, p).await,
+        (Method::GET, Resource::Participant(s, p)) => {
+            participants::get(admin, s, p, &request).await
+        }
         (Method::PUT, Resource::Participant(s, p)) => participants::put(admin, s, p, request).await,
         (Method::DELETE, Resource::Participant(s, p)) => participants::delete(admin, s, p).await,
         (Method::GET, Resource::Floor(f)) => floors::get(admin, f).await,

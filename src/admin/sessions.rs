@@ -31,7 +31,8 @@ pub async fn get(admin: &Admin, id: Id) -> Outcome {
 pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
     let settings = request::json(&admin.config, request).await?;
     checks::session(&admin.config, &settings)?;
-    Ok(reply::put(admin.node.put_session(id, settings).await?))
+    let (change, session) = admin.node.put_session(id, settings).await?;
+    Ok(reply::put(change, reply::json(&session)))
 }
 
 /// End a session, with all of its participants

@@ -7,8 +7,11 @@ use std::net::{IpAddr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-pub(crate) use values::{Io, Secret, is_one_host};
-use values::{host_names, optional, parsed, port_range, within};
+use ipnet::IpNet;
+
+use crate::reach::{Interface, Reach, is_one_host};
+pub(crate) use values::{Io, Secret};
+use values::{host_names, list, media_ips, network, optional, parsed, port_range, within};
 
 /// Why settings cannot be used, as one sentence that names the setting.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -84,10 +87,12 @@ settings! {
     admin_token_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
     /// Host names that the API answers to without a token, besides localhost and loopback addresses
     admin_hosts: Vec<String> = "NAMES" "", host_names;
-    /// The local address that media and floor control use
-    media_ip: IpAddr = "IP" "127.0.0.1", parsed("an IP address");
-    /// The address that participants are told to send to, if it is not media-ip
-    advertise_ip: Option<IpAddr> = "IP" "", optional(parsed("an IP address"));
+    /// The local address that media and floor control use, or several with commas between
+    media_ip: Vec<IpAddr> = "IP" "127.0.0.1", media_ips;
+    /// The address that participants are told to send to, for each media-ip, if that is another
+    advertise_ip: Vec<IpAddr> = "IP" "", list(parsed("an IP address"));
+    /// The only networks that media and floor messages are sent to; by default any
+    allowed_networks: Vec<IpNet> = "NETWORKS" "", list(network);
     /// The UDP ports, used in pairs: one pair a worker, and more for participants that share an address
     media_ports: RangeInclusive<u16> = "FIRST-LAST" "20000-20999", port_range;
     /// Worker threads; by default one for each usable core
@@ -163,31 +168,24 @@ impl Config {
 
     /// Checks that the settings fit together. [`Server::start`](crate::Server::start) does so too.
     pub fn check(&self) -> Result<(), ConfigError> {
-        let (pairs, workers, advertised) =
-            (self.port_pairs().count(), self.workers(), self.advertised_ip());
+        let (pairs, workers) = (self.port_pairs().count(), self.workers());
         let problem = if self.token()?.is_none() && !self.admin.ip().to_canonical().is_loopback() {
             format!(
                 "admin {} is not a loopback address, so it needs admin-token-file or admin-token",
                 self.admin
             )
-        } else if !(self.media_ip.is_unspecified() || is_one_host(self.media_ip))
-            || self.media_ip != self.media_ip.to_canonical()
-        {
-            format!("media-ip {} must be a plain address of this host", self.media_ip)
-        } else if !is_one_host(advertised) {
-            format!(
-                "participants cannot send to {advertised}, so set advertise-ip to an address that they can reach"
-            )
-        } else if advertised.is_ipv4() != self.media_ip.is_ipv4() {
-            "advertise-ip and media-ip must both be IPv4 or both be IPv6".to_owned()
-        } else if self.io == Io::Xdp && self.media_ip.is_unspecified() {
+        } else if ![0, self.media_ip.len()].contains(&self.advertise_ip.len()) {
+            "advertise-ip must have one address for each of media-ip".to_owned()
+        } else if let Some(problem) = self.interfaces().find_map(unusable_because) {
+            problem
+        } else if self.io == Io::Xdp && self.media_ip[0].is_unspecified() {
             format!(
                 "io xdp writes the source address itself, so media-ip cannot be {}",
-                self.media_ip
+                self.media_ip[0]
             )
-        } else if pairs < workers {
+        } else if pairs < workers * self.media_ip.len() {
             format!(
-                "media-ports has room for {pairs} pairs of an even port and the next, but each of the {workers} workers needs one"
+                "media-ports has room for {pairs} pairs of an even port and the next, but each of the {workers} workers needs one for each media-ip"
             )
         } else {
             return Ok(());
@@ -213,12 +211,40 @@ impl Config {
         self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
 
-    pub(crate) fn advertised_ip(&self) -> IpAddr {
-        self.advertise_ip.unwrap_or(self.media_ip)
+    fn interfaces(&self) -> impl Iterator<Item = Interface> {
+        self.media_ip.iter().enumerate().map(|(index, &local)| Interface {
+            local,
+            advertised: self.advertise_ip.get(index).copied().unwrap_or(local),
+        })
+    }
+
+    pub(crate) fn reach(&self) -> std::io::Result<Reach> {
+        let has_wildcard = self.media_ip.iter().any(IpAddr::is_unspecified);
+        let links = if has_wildcard { if_addrs::get_if_addrs()? } else { Vec::new() };
+        Ok(Reach {
+            interfaces: self.interfaces().collect(),
+            host_addresses: links.iter().map(if_addrs::Interface::ip).collect(),
+            ports: self.media_ports.clone(),
+            allowed: self.allowed_networks.clone(),
+        })
     }
 
     /// The even port of each pair in `media-ports`.
     pub(crate) fn port_pairs(&self) -> impl Iterator<Item = u16> + use<> {
         (*self.media_ports.start()..*self.media_ports.end()).filter(|port| port % 2 == 0)
     }
+}
+
+fn unusable_because(Interface { local, advertised }: Interface) -> Option<String> {
+    Some(if !(local.is_unspecified() || is_one_host(local)) || local != local.to_canonical() {
+        format!("media-ip {local} must be a plain address of this host")
+    } else if !is_one_host(advertised) {
+        format!(
+            "participants cannot send to {advertised}, so set advertise-ip to an address that they can reach"
+        )
+    } else if advertised.is_ipv4() != local.is_ipv4() {
+        "advertise-ip and media-ip must both be IPv4 or both be IPv6".to_owned()
+    } else {
+        return None;
+    })
 }

@@ -1,12 +1,15 @@
 //! Reads a setting's value from text. An error continues a sentence that starts with its key.
 
 use std::fmt::{self, Display};
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use ipnet::IpNet;
 use strum::EnumString;
 use subtle::ConstantTimeEq;
+
+const MAX_MEDIA_IPS: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, EnumString)]
 #[strum(serialize_all = "snake_case", ascii_case_insensitive)]
@@ -66,6 +69,27 @@ pub fn optional<T>(
     move |text| (!text.is_empty()).then(|| parse(text)).transpose()
 }
 
+/// Values with commas between. Empty text is an empty list.
+pub fn list<T>(
+    parse: impl Fn(&str) -> Result<T, String>,
+) -> impl Fn(&str) -> Result<Vec<T>, String> {
+    move |text| text.split(',').map(str::trim).filter(|item| !item.is_empty()).map(&parse).collect()
+}
+
+pub fn media_ips(text: &str) -> Result<Vec<IpAddr>, String> {
+    let ips = list(parsed("an IP address"))(text)?;
+    let is_fit = (1..=MAX_MEDIA_IPS).contains(&ips.len());
+    is_fit.then_some(ips).ok_or_else(|| {
+        must_be(format_args!("an IP address, or up to {MAX_MEDIA_IPS} with commas between"), text)
+    })
+}
+
+/// A bare address is a network of one.
+pub fn network(text: &str) -> Result<IpNet, String> {
+    let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+    network.map_err(|_| must_be("networks such as 10.0.0.0/8, with commas between", text))
+}
+
 /// A name with a scheme or a port would never match a request's.
 pub fn host_names(text: &str) -> Result<Vec<String>, String> {
     let is_bare = |name: &str| {
@@ -76,11 +100,7 @@ pub fn host_names(text: &str) -> Result<Vec<String>, String> {
         let refusal = || must_be("host names with commas between, and no scheme or port", name);
         is_bare(name).then(|| name.to_owned()).ok_or_else(refusal)
     };
-    text.split(',').map(str::trim).filter(|name| !name.is_empty()).map(checked).collect()
-}
-
-pub fn is_one_host(ip: IpAddr) -> bool {
-    !(ip.is_unspecified() || ip.is_multicast() || ip == Ipv4Addr::BROADCAST)
+    list(checked)(text)
 }
 
 pub fn port_range(text: &str) -> Result<RangeInclusive<u16>, String> {

@@ -101,6 +101,7 @@ impl Floor {
         };
         turn.sink.tell(seat, burst.notice(turn.rules));
         self.state = State::Taken(burst);
+        self.bursts = self.bursts.wrapping_add(1);
         self.announce_new_state(turn);
 
         let waited = request.waited(turn.now);

@@ -85,6 +85,8 @@ pub struct Floor {
     moderation: Option<Box<Moderation>>,
     /// Outlives `moderation`, so that a delayed decision never meets its ticket a second time.
     last_ticket: u32,
+    /// Counts the grants, and wraps.
+    bursts: u16,
     round: Round,
     /// The talker's speech goes through a buffer, because it began before anyone could hear it.
     delayed: bool,
@@ -138,6 +140,7 @@ impl Floor {
             queue: Queue::default(),
             moderation: None,
             last_ticket: 0,
+            bursts: 0,
             round: Round::default(),
             delayed: false,
             sweep_at: None,
@@ -147,6 +150,11 @@ impl Floor {
     /// Whose speech the listeners get.
     pub fn talker(&self) -> Option<Seat> {
         self.holder().map(|(talker, _)| talker)
+    }
+
+    /// Tells the present burst from those before it.
+    pub fn burst_number(&self) -> u16 {
+        self.bursts
     }
 
     /// Whether `seat` has permission to send. A talker whose burst is being played out has not.

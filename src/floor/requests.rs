@@ -113,6 +113,14 @@ impl Floor {
         }
     }
 
+    /// The request of a member that can only be heard. Returns whether it was taken; if not,
+    /// nothing has happened and it may ask again.
+    pub fn request_by_speaking(&mut self, turn: &mut Turn, seat: Seat) -> bool {
+        let priority = self.member(seat).rights.max_priority;
+        let bid = self.bid(turn, seat, seat, Ask { priority, timestamp: None, reason: b"" });
+        self.permits(seat) || self.queue.index_of(seat).is_some() || self.admit(turn, bid).is_ok()
+    }
+
     fn bid<'a>(&self, turn: &Turn, seat: Seat, sender: Seat, ask: Ask<'a>) -> Bid<'a> {
         let rights = self.member(sender).rights;
         let window = millis(turn.rules.queue.timestamp_window_ms);

@@ -21,6 +21,8 @@ pub struct Speech {
     pub sequence: Option<u16>,
     /// It carries nothing to hear.
     pub keep_alive: bool,
+    /// It is passed on, but does not hold the floor.
+    pub silent: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -98,7 +100,9 @@ impl Floor {
         if speech.keep_alive {
             return MediaVerdict::KeepAlive;
         }
-        burst.heard_at = turn.now;
+        if !speech.silent {
+            burst.heard_at = turn.now;
+        }
         burst.speaking_since.get_or_insert(turn.now);
         burst.granted_repeat = None;
         if delayed { MediaVerdict::Delay } else { MediaVerdict::Forward }

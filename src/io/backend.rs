@@ -38,6 +38,8 @@ impl BackendKind {
 pub trait Backend {
     fn buffers(&self) -> &Buffers;
 
+    fn buffers_mut(&mut self) -> &mut Buffers;
+
     /// How many buffers are ready to be received into.
     fn free_buffers(&self) -> usize;
 
@@ -96,6 +98,8 @@ pub enum SendError {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, IntoStaticStr)]
 #[strum(serialize_all = "snake_case")]
 pub enum Fallback {
+    /// It leaves from another address than the first in `media-ip`.
+    OtherSource,
     /// The path to this destination is still being looked up.
     Unresolved,
     NoNeighbour,

@@ -16,6 +16,8 @@ pub const MAX_SENDS: usize = 64;
 #[derive(Debug)]
 pub struct Outgoing {
     pub fd: RawFd,
+    /// It leaves from the first address in `media-ip`.
+    pub from_first_ip: bool,
     pub leg: Leg,
     /// The same as `leg.remote`.
     pub to: RawAddress,
@@ -81,21 +83,32 @@ impl Batch {
         self.copies.clear();
     }
 
-    pub fn filler<'a>(&'a mut self, sockets: &'a Sockets) -> impl Transmit + 'a {
-        Filler { batch: self, sockets }
+    pub fn filler<'a>(
+        &'a mut self,
+        sockets: &'a Sockets,
+        buffers: &'a Buffers,
+    ) -> impl Transmit + 'a {
+        Filler { batch: self, sockets, buffers }
     }
 }
 
 struct Filler<'a> {
     batch: &'a mut Batch,
     sockets: &'a Sockets,
+    buffers: &'a Buffers,
 }
 
 impl Filler<'_> {
     fn push(&mut self, leg: Leg, source: Source) {
         // A port that has been closed had nobody left to send to.
-        if let Some(fd) = self.sockets.sender(leg.port, source.len()) {
-            self.batch.sends.push(Outgoing { fd, leg, to: leg.remote.into(), source });
+        if let Some((fd, interface)) = self.sockets.sender(leg.port, source.len()) {
+            self.batch.sends.push(Outgoing {
+                fd,
+                from_first_ip: interface == 0,
+                leg,
+                to: leg.remote.into(),
+                source,
+            });
         }
     }
 }
@@ -103,6 +116,10 @@ impl Filler<'_> {
 impl Transmit for Filler<'_> {
     fn room(&self) -> usize {
         MAX_SENDS.saturating_sub(self.batch.sends.len())
+    }
+
+    fn read(&self, buffer: BufferId, len: usize) -> &[u8] {
+        &self.buffers.get(buffer)[PAYLOAD_AT..][..len]
     }
 
     fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize) {

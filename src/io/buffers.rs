@@ -92,8 +92,12 @@ impl Buffers {
     }
 
     /// `None` if the datagram was too large for the buffer.
-    pub fn payload(&self, received: &Received) -> Option<&[u8]> {
-        self.get(received.buffer).get(PAYLOAD_AT..PAYLOAD_AT + received.len)
+    pub fn payload(&mut self, received: &Received) -> Option<&mut [u8]> {
+        // SAFETY: as in `get`, and the mutable borrow rules out any other slice. No send refers to
+        // a buffer that has only just been filled.
+        let buffer =
+            unsafe { std::slice::from_raw_parts_mut(self.start(received.buffer), self.len()) };
+        buffer.get_mut(PAYLOAD_AT..PAYLOAD_AT + received.len)
     }
 
     pub fn source(&self, received: &Received) -> Option<SocketAddr> {

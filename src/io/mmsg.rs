@@ -139,6 +139,10 @@ impl Backend for Mmsg {
         &self.buffers
     }
 
+    fn buffers_mut(&mut self) -> &mut Buffers {
+        &mut self.buffers
+    }
+
     fn free_buffers(&self) -> usize {
         self.free.len()
     }

@@ -16,6 +16,8 @@ const NEVER_FRAGMENTED: usize = 512;
 
 #[derive(Debug, Clone, Copy)]
 pub struct SocketSettings {
+    /// The place of `ip` in `media-ip`.
+    pub interface: usize,
     pub ip: IpAddr,
     pub receive_buffer: usize,
     pub send_buffer: usize,
@@ -51,6 +53,7 @@ pub struct SocketPair {
     /// the kernel signals room for writing after every packet, which is costly on a socket that is
     /// being watched, and it need not choose an IP id for a packet that it may not fragment.
     media_sender: Socket,
+    interface: usize,
     /// Last, so that the ports are closed before anyone else can lease them.
     lease: PortLease,
 }
@@ -73,11 +76,15 @@ impl SocketPair {
         floor.bind(&SocketAddr::new(settings.ip, floor_port(lease.pair)).into())?;
         // So that the time from Request to Granted includes the wait in this socket.
         set_option(floor.as_fd(), libc::SO_TIMESTAMPNS, 1)?;
-        Ok(Self { media, floor, media_sender, lease })
+        Ok(Self { media, floor, media_sender, interface: settings.interface, lease })
     }
 
     pub fn pair(&self) -> u16 {
         self.lease.pair
+    }
+
+    pub fn interface(&self) -> usize {
+        self.interface
     }
 
     pub fn floor(&self) -> &Socket {
@@ -169,11 +176,12 @@ impl Sockets {
         Some(sockets)
     }
 
-    /// The socket to send `len` bytes from `port` with.
-    pub fn sender(&self, port: u16, len: usize) -> Option<RawFd> {
+    /// The socket to send `len` bytes from `port` with, and its interface.
+    pub fn sender(&self, port: u16, len: usize) -> Option<(RawFd, usize)> {
         let sockets = &self.pairs[self.index_of(pair_of(port))?];
         let media = if len <= NEVER_FRAGMENTED { &sockets.media_sender } else { &sockets.media };
-        Some(if port == sockets.pair() { media } else { &sockets.floor }.as_raw_fd())
+        let socket = if port == sockets.pair() { media } else { &sockets.floor };
+        Some((socket.as_raw_fd(), sockets.interface))
     }
 
     pub fn kernel_drops(&self) -> u64 {

@@ -18,7 +18,9 @@ use super::load::{Load, LoadGauge, Totals};
 use super::reports::Reports;
 use super::sockets::{SocketPair, Sockets};
 use super::window::Window;
-use crate::shard::{self, DropReason, Incoming, Lease, Shard, Stats, is_floor_port};
+use crate::shard::{
+    self, DropReason, Incoming, Lease, Shard, Stats, is_floor_port, longest_version_of,
+};
 use crate::time::Moment;
 use crate::wire::MAX_MESSAGE_LEN;
 
@@ -162,7 +164,10 @@ impl Worker {
             clock,
             backend: settings.backend.open(buffers, Arc::clone(&mailbox.bell))?,
             sockets: Sockets::default(),
-            batch: Batch::new(count, settings.max_datagram_bytes.max(MAX_MESSAGE_LEN)),
+            batch: Batch::new(
+                count,
+                longest_version_of(settings.max_datagram_bytes).max(MAX_MESSAGE_LEN),
+            ),
             received: Vec::with_capacity(count),
             stats: IoStats::default(),
             mailbox,
@@ -178,7 +183,7 @@ impl Worker {
     }
 
     /// Starts to serve on a pair of ports. It is closed again once nobody is on it, unless it is
-    /// the worker's first.
+    /// the worker's first on its interface.
     pub fn adopt(&mut self, pair: SocketPair) -> io::Result<()> {
         self.window.wake_for(pair.floor())?;
         let watched =
@@ -187,7 +192,7 @@ impl Worker {
             self.unwatch(&pair);
             return watched;
         }
-        self.shard.add_ports(pair.pair());
+        self.shard.add_ports(pair.pair(), pair.interface());
         self.sockets.insert(pair);
         Ok(())
     }
@@ -231,7 +236,7 @@ impl Worker {
                 self.settle();
             }
             self.reports.collect(&mut self.shard, &self.clock);
-            self.shard.transmit(now, &mut self.batch.filler(&self.sockets));
+            self.shard.transmit(now, &mut self.batch.filler(&self.sockets, self.backend.buffers()));
 
             self.measure_load(now);
 
@@ -286,10 +291,11 @@ impl Worker {
     fn hand_over_datagrams(&mut self, now: Moment) {
         for floor_pass in [false, true] {
             for received in self.received.iter().filter(|r| is_floor_port(r.port) == floor_pass) {
-                let buffers = self.backend.buffers();
-                let lease = match buffers.payload(received).zip(buffers.source(received)) {
+                let buffers = self.backend.buffers_mut();
+                let (from, stamped) = (buffers.source(received), buffers.timestamp(received));
+                let lease = match buffers.payload(received).zip(from) {
                     Some((bytes, from)) => {
-                        let waited = buffers.timestamp(received).and_then(|at| at.elapsed().ok());
+                        let waited = stamped.and_then(|at| at.elapsed().ok());
                         let waited = waited.filter(|&waited| waited < LONGEST_SOCKET_WAIT);
                         let arrived_at = waited.map_or(now, |waited| self.clock.now() - waited);
                         let Received { port, buffer, .. } = *received;

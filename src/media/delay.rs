@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::PacketQueue;
+use super::{Format, PacketQueue};
 use crate::time::Moment;
 
 /// Longer pauses are shortened to this, which lets the listeners catch up.
@@ -29,6 +29,7 @@ pub struct DelayLine {
 #[derive(Debug)]
 struct Label {
     stream: u8,
+    format: Format,
     pause_before: Duration,
 }
 
@@ -43,9 +44,9 @@ impl DelayLine {
     }
 
     /// Returns whether there was room.
-    pub fn push(&mut self, now: Moment, stream: u8, packet: &[u8]) -> bool {
+    pub fn push(&mut self, now: Moment, stream: u8, format: Format, packet: &[u8]) -> bool {
         let pause = self.last_in.replace(now).map_or(Duration::ZERO, |last| now.since(last));
-        self.packets.push(Label { stream, pause_before: pause.min(MAX_PAUSE) }, packet)
+        self.packets.push(Label { stream, format, pause_before: pause.min(MAX_PAUSE) }, packet)
     }
 
     /// When the front packet is to be started. `None` if there is none, or it is under way.
@@ -65,14 +66,14 @@ impl DelayLine {
         self.next_seat.is_some()
     }
 
-    /// Passes the packet under way to `send` with its stream and fan-out position. `send` returns
+    /// Passes the packet under way to `send` with its stream, format and fan-out position. `send` returns
     /// whether it has reached everyone, and so does this.
-    pub fn send(&mut self, send: impl FnOnce(u8, &[u8], &mut usize) -> bool) -> bool {
+    pub fn send(&mut self, send: impl FnOnce(u8, Format, &[u8], &mut usize) -> bool) -> bool {
         let (Some((label, packet)), Some(next_seat)) = (self.packets.front(), &mut self.next_seat)
         else {
             return false;
         };
-        let done = send(label.stream, packet, next_seat);
+        let done = send(label.stream, label.format, packet, next_seat);
         if done {
             self.packets.pop();
             self.next_seat = None;

@@ -11,40 +11,56 @@ pub struct Leg {
     pub remote: SocketAddr,
 }
 
-/// Legs by seat, side by side in memory, so that a fan-out reads nothing else.
+/// A leg with one more bit, in the same room.
+#[derive(Debug, Clone, Copy)]
+pub struct Listener {
+    remote: SocketAddr,
+    port: u16,
+    /// Its packets may differ from the talker's.
+    pub has_line: bool,
+}
+
+impl Listener {
+    pub fn new(Leg { port, remote }: Leg, has_line: bool) -> Self {
+        Self { remote, port, has_line }
+    }
+
+    pub fn leg(self) -> Leg {
+        Leg { port: self.port, remote: self.remote }
+    }
+}
+
+/// Listeners by seat, side by side in memory, so that a fan-out reads nothing else.
 ///
 /// A seat keeps its index while others come and go, so a fan-out that is sliced neither skips nor
 /// repeats anyone.
 #[derive(Debug, Default)]
 pub struct Listeners {
-    legs: Vec<Option<Leg>>,
+    seats: Vec<Option<Listener>>,
 }
 
 impl Listeners {
-    pub fn set(&mut self, seat: usize, leg: Option<Leg>) {
-        if leg.is_some() {
-            extend_to(&mut self.legs, seat + 1, None);
-        }
-        if let Some(slot) = self.legs.get_mut(seat) {
-            *slot = leg;
-        }
-        while self.legs.pop_if(|leg| leg.is_none()).is_some() {}
+    /// Allocates only for a seat that has never been set.
+    pub fn set(&mut self, seat: usize, listener: Option<Listener>) {
+        extend_to(&mut self.seats, seat + 1, None);
+        self.seats[seat] = listener;
+        while self.seats.pop_if(|listener| listener.is_none()).is_some() {}
     }
 
-    /// Passes legs from the seat `next` on to `send`, all but the talker's and at most `budget` of
+    /// Passes listeners from the seat `next` on to `send`, all but the talker and at most `budget` of
     /// them. Advances `next`, lowers `budget`, and returns whether the last seat is done.
     pub fn fan_out(
         &self,
         talker: usize,
         next: &mut usize,
         budget: &mut usize,
-        mut send: impl FnMut(Leg),
+        mut send: impl FnMut(usize, Listener),
     ) -> bool {
-        while let Some(slot) = self.legs.get(*next) {
-            if let Some(leg) = slot.filter(|_| *next != talker) {
+        while let Some(slot) = self.seats.get(*next) {
+            if let Some(listener) = slot.filter(|_| *next != talker) {
                 let Some(left) = budget.checked_sub(1) else { return false };
                 *budget = left;
-                send(leg);
+                send(*next, listener);
             }
             *next += 1;
         }
@@ -56,8 +72,8 @@ impl Listeners {
 mod tests {
     use super::*;
 
-    fn leg(seat: usize) -> Option<Leg> {
-        Some(Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() })
+    fn leg(seat: usize) -> Option<Listener> {
+        Some(Listener::new(Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() }, false))
     }
 
     #[test]
@@ -66,10 +82,10 @@ mod tests {
         (0..6).for_each(|seat| listeners.set(seat, leg(seat)));
         let (mut next, mut reached) = (0, Vec::new());
 
-        assert!(!listeners.fan_out(1, &mut next, &mut 2, |leg| reached.push(leg.port)));
+        assert!(!listeners.fan_out(1, &mut next, &mut 2, |_, leg| reached.push(leg.port)));
         listeners.set(0, None);
         listeners.set(4, None);
-        assert!(listeners.fan_out(1, &mut next, &mut 2, |leg| reached.push(leg.port)));
+        assert!(listeners.fan_out(1, &mut next, &mut 2, |_, leg| reached.push(leg.port)));
 
         assert_eq!(reached, [0, 2, 3, 5]);
     }

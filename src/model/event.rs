@@ -1,9 +1,11 @@
 //! What the event stream reports.
 
+use std::net::SocketAddr;
+
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Id;
+use super::{Flow, Id};
 
 /// One server-sent event.
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
@@ -40,6 +42,12 @@ pub enum EventKind {
     Joined,
     Left {
         cause: LeaveCause,
+    },
+    /// A participant with `nat: learn` was heard from a new address.
+    AddressLearned {
+        flow: Flow,
+        #[schema(value_type = String)]
+        address: SocketAddr,
     },
     Granted {
         priority: u8,

@@ -1,15 +1,16 @@
 //! The participant document.
 
-use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
+use enum_map::Enum;
 use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Call, Controlling, Id, ignored, optional_object};
+use super::{Call, Controlling, Id, Named, SPEECH_FLOOR, SdpType, Srtp, ignored, optional_object};
 
 /// A member of a session.
+// A node keeps millions of these, so what few of them have is boxed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Participant {
@@ -23,43 +24,80 @@ pub struct Participant {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
     pub name: Option<Box<str>>,
-    /// Where the participant sends and receives audio.
-    #[schema(required, value_type = String, example = "127.0.0.1:5004")]
+    /// Where the participant sends and receives audio. Absent: it joins by SDP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>, example = "127.0.0.1:5004")]
     pub rtp: Option<SocketAddr>,
     /// Where it sends and receives floor messages; may equal `rtp`. Absent: it has no floor control.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, example = "127.0.0.1:5005")]
     pub floor: Option<SocketAddr>,
     /// Like `rtp`, for each further stream of the session that it takes part in.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(default, skip_serializing_if = "Named::is_empty")]
     #[schema(value_type = BTreeMap<String, String>)]
-    pub streams: BTreeMap<Id, SocketAddr>,
+    pub streams: Named<SocketAddr>,
     /// Like `floor`, for each further floor.
-    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(default, skip_serializing_if = "Named::is_empty")]
     #[schema(value_type = BTreeMap<String, String>)]
-    pub floors: BTreeMap<Id, SocketAddr>,
-    /// This release refuses SDP.
+    pub floors: Named<SocketAddr>,
+    /// Where it takes the talker's sender reports. Absent: at `floor`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
-    pub sdp: Option<Box<str>>,
+    pub rtcp: Option<Box<SocketAddr>>,
+    /// Its offer or answer, in place of the addresses. Replies show it without keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    #[expect(clippy::box_collection, reason = "a boxed str takes two words")]
+    pub sdp: Option<Box<String>>,
+    /// What `sdp` is. Absent: the answer if an offer of the server's is open, and else an offer.
+    #[serde(skip_serializing)]
+    #[schema(write_only)]
+    pub sdp_type: Option<SdpType>,
+    /// Without `sdp`: its number for the audio codec. Absent: it gets the talker's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 127)]
+    pub payload_type: Option<u8>,
+    /// The same for telephone-event.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 127)]
+    pub event_payload_type: Option<u8>,
+    /// It receives one SSRC, with numbers and timestamps that run on from talker to talker.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub single_stream: bool,
+    #[serde(
+        default,
+        deserialize_with = "optional_object",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub srtp: Option<Box<Srtp>>,
+    /// If it has no floor control, the start of its audio counts as a request.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub talk_on_audio: bool,
+    /// Which of the server's addresses serves it. Absent: the first that can reach it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub media_ip: Option<Box<IpAddr>>,
+    /// It shares its pair of the server's ports with nobody.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub own_ports: bool,
     /// The SSRC of its speech. Absent: learned from its packets.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub ssrc: Option<u32>,
-    /// Where a learned address may lie. It has no effect while `nat` is `strict`.
+    /// Where a learned address may lie. Absent: at the signalled IP.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, example = "127.0.0.1/32")]
-    pub source: Option<IpNet>,
-    /// 0 listen only, 1 normal, 2 high, 3 pre-emptive.
+    pub source: Option<Box<IpNet>>,
+    /// 0 listen only, 1 normal, 2 high, 3 pre-emptive. It caps what an offer asks for.
     #[serde(default = "normal_priority")]
     #[schema(maximum = 3, default = 1)]
     pub max_priority: u8,
-    /// Its requests wait in the queue while the floor is taken.
-    #[serde(default)]
-    pub queuing: bool,
-    /// The timestamps in its requests order the queue.
-    #[serde(default)]
-    pub timestamps: bool,
+    /// Its requests wait in the queue while the floor is taken. Absent: false, or as offered.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub queuing: Option<bool>,
+    /// The timestamps in its requests order the queue. Absent: false, or as offered.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timestamps: Option<bool>,
     /// The others are not told who it is.
     #[serde(default)]
     pub privacy: bool,
@@ -69,7 +107,7 @@ pub struct Participant {
     /// The floor that the implicit request is for. Absent: `speech`.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
-    pub implicit_floor: Option<Id>,
+    pub implicit_floor: Option<Box<Id>>,
     /// It may ask for the floor on behalf of another participant.
     #[serde(default)]
     pub request_for_others: bool,
@@ -96,13 +134,27 @@ pub struct Participant {
     #[serde(default, deserialize_with = "ignored")]
     #[schema(read_only, value_type = Local)]
     pub local: Option<Box<Local>>,
+    #[serde(default, deserialize_with = "ignored")]
+    #[schema(read_only, value_type = Status)]
+    pub status: Option<Box<Status>>,
+}
+
+impl Participant {
+    pub fn uses_sdp(&self) -> bool {
+        self.rtp.is_none()
+    }
+
+    pub fn implicit_floor(&self) -> &str {
+        self.implicit_floor.as_deref().map_or(SPEECH_FLOOR, |name| name)
+    }
 }
 
 fn normal_priority() -> u8 {
     1
 }
 
-/// `strict` takes packets from the signalled addresses only. This release refuses `learn`.
+/// `strict` takes packets from the signalled addresses only. `learn` takes them from anywhere in
+/// `source`, and sends to where they come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Nat {
@@ -118,10 +170,58 @@ pub struct Local {
     pub rtp: SocketAddr,
     #[schema(value_type = String)]
     pub floor: SocketAddr,
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    #[serde(skip_serializing_if = "Named::is_empty")]
     #[schema(required = false, value_type = BTreeMap<String, String>)]
-    pub streams: BTreeMap<Id, SocketAddr>,
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub streams: Named<SocketAddr>,
+    #[serde(skip_serializing_if = "Named::is_empty")]
     #[schema(required = false, value_type = BTreeMap<String, String>)]
-    pub floors: BTreeMap<Id, SocketAddr>,
+    pub floors: Named<SocketAddr>,
+    /// The server's offer or answer, for a participant that joins by SDP. Only the reply to a PUT
+    /// has its keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sdp: Option<String>,
+    /// The one SSRC that it receives, in single-stream mode and under SRTP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(format = Int64)]
+    pub ssrc: Option<u32>,
+    /// What the server encrypts with, if `srtp` gave keys. Only the reply to a PUT has it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub srtp_key: Option<String>,
+}
+
+/// How the participant is being served at present.
+#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+pub struct Status {
+    /// Where its audio goes. Null until that is known.
+    #[schema(required, value_type = Option<String>)]
+    pub rtp: Option<SocketAddr>,
+    #[schema(required, value_type = Option<String>)]
+    pub floor: Option<SocketAddr>,
+    #[schema(required, value_type = Option<String>)]
+    pub rtcp: Option<SocketAddr>,
+    /// Its rights on `speech`, after any negotiation.
+    pub max_priority: u8,
+    pub queuing: bool,
+    pub timestamps: bool,
+    /// From its last RTCP report on the audio.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub report: Option<Report>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
+pub struct Report {
+    /// Since the report before.
+    pub loss_percent: f64,
+    /// Since the stream began.
+    pub packets_lost: i32,
+    pub jitter_ms: f64,
+}
+
+/// One of the addresses that a participant has for speech.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Flow {
+    Rtp,
+    Floor,
+    Rtcp,
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Id, ignored, object};
+use super::{Codec, Id, Named, ignored, object};
 
 /// The floor that every session has.
 pub const SPEECH_FLOOR: &str = "speech";
@@ -33,6 +33,11 @@ pub struct Session {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<BTreeMap<String, Vec<String>>>)]
     pub floors: Option<BTreeMap<Id, Vec<Id>>>,
+    /// The codec of each stream that SDP must agree to, such as `AMR/8000; octet-align=1`. Absent:
+    /// the first negotiation decides.
+    #[serde(skip_serializing_if = "Named::is_empty")]
+    #[schema(value_type = BTreeMap<String, String>)]
+    pub codecs: Named<Codec>,
     pub indication: Indication,
     #[serde(deserialize_with = "object")]
     pub queue: QueuePolicy,
@@ -51,6 +56,10 @@ pub struct Session {
     pub max_revokes: u8,
     /// T4 deletes the session, besides raising an event.
     pub end_on_inactivity: bool,
+    /// The codec of each stream that some participant has negotiated.
+    #[serde(deserialize_with = "ignored", skip_serializing_if = "Named::is_empty")]
+    #[schema(read_only, value_type = BTreeMap<String, String>)]
+    pub codecs_in_use: Named<Codec>,
     /// How many have joined.
     #[serde(deserialize_with = "ignored")]
     #[schema(read_only)]
@@ -70,6 +79,8 @@ impl Default for Session {
             moderator: None,
             timers: Timers::default(),
             floors: None,
+            codecs: Named::default(),
+            codecs_in_use: Named::default(),
             indication: Indication::Confirmed,
             queue: QueuePolicy::default(),
             moderation: ModerationPolicy::default(),

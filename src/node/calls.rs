@@ -4,7 +4,7 @@ use super::Node;
 use super::directory::{Directory, Placement};
 use crate::io::{Load, SocketPair, Worker};
 use crate::model::{Change, Floor, Id, Page, Participant, Refusal, Session};
-use crate::shard::{FloorCall, JoinError, Shard};
+use crate::shard::{FloorCall, JoinError, Shard, Supply};
 use crate::time::Moment;
 
 impl Node {
@@ -68,25 +68,35 @@ impl Node {
         settings: Participant,
     ) -> Result<(Change, Participant), Refusal> {
         // Ports are bound here and not on the worker. With a pair of its own, a second try succeeds.
-        let mut new_ports: Option<SocketPair> = None;
+        let (mut new_ports, mut supply): (Option<SocketPair>, _) = (None, Supply::More);
         loop {
             let worker = worker_of(&self.directory(), &session)?;
             let (session, id, settings) = (session.clone(), id.clone(), settings.clone());
             let room = self.capacity.admit_participant(self.loads());
+            let ports = new_ports.take();
             let pending = self.post(worker, move |worker| {
                 // A full node still takes an update.
                 room.or_else(|full| {
                     worker.shard.participant(&session, &id).map(drop).or(Err(full))
                 })?;
-                if let Some(pair) = new_ports {
+                if let Some(pair) = ports {
                     worker.adopt(pair).map_err(cannot_open_ports)?;
                 }
-                worker.shard.put_participant(worker.now(), &session, id, settings)
+                worker.shard.put_participant(worker.now(), &session, id, settings, supply)
             })?;
             match pending.reply().await? {
                 Ok(done) => return Ok(done),
                 Err(JoinError::Refused(refusal)) => return Err(refusal),
-                Err(JoinError::NeedsPorts) => new_ports = Some(self.bind_ports()?),
+                Err(JoinError::NeedsPorts { interface }) => {
+                    new_ports = self.ports.bind(interface).map_err(cannot_open_ports)?;
+                    if new_ports.is_none() && supply == Supply::NoMore {
+                        return Err(Refusal::unavailable(
+                            "no pair in media-ports is free, and this participant cannot be told \
+                             apart on those in use",
+                        ));
+                    }
+                    supply = Supply::NoMore;
+                }
             }
         }
     }
@@ -141,12 +151,6 @@ impl Node {
 
     fn loads(&self) -> impl Iterator<Item = Load> {
         self.workers.iter().map(|worker| worker.mailbox.load())
-    }
-
-    fn bind_ports(&self) -> Result<SocketPair, Refusal> {
-        let cause = "no pair in media-ports is free, and this participant cannot be told apart on \
-                     those in use";
-        self.ports.bind().map_err(cannot_open_ports)?.ok_or_else(|| Refusal::unavailable(cause))
     }
 }
 

@@ -1,6 +1,7 @@
 //! Start-up: ports, the choice of back end, and the workers.
 
 use std::io;
+use std::iter::repeat_n;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use super::events::Broadcast;
 use super::{Capacity, Node, PortPool};
 use crate::config::{Config, ConfigError, Io};
 use crate::io::{BackendKind, Reports, SocketPair, WorkerSettings, WorkerThread, XdpSettings};
+use crate::media::Ssrcs;
 use crate::model::millis;
 use crate::shard::{self, Rate};
 
@@ -34,8 +36,9 @@ impl From<ConfigError> for StartError {
 impl Node {
     pub fn start(config: &Config) -> Result<Self, StartError> {
         let ports = PortPool::new(config);
+        let interfaces = (0..config.media_ip.len()).flat_map(|it| repeat_n(it, config.workers()));
         let pairs: Vec<_> =
-            (0..config.workers()).map(|_| first_pair(&ports, config)).collect::<Result<_, _>>()?;
+            interfaces.map(|it| first_pair(&ports, config, it)).collect::<Result<_, _>>()?;
         warn_of_small_buffers(&pairs[0], config);
 
         let reports = Arc::new(Reports::new().map_err(StartError::because("cannot start"))?);
@@ -65,7 +68,7 @@ impl Node {
             reports,
             broadcast: Broadcast::new(),
         };
-        for (worker, pair) in node.workers.iter().zip(pairs) {
+        for (worker, pair) in node.workers.iter().cycle().zip(pairs) {
             let (sender, outcome) = std::sync::mpsc::channel();
             worker.mailbox.post(move |worker| drop(sender.send(worker.adopt(pair))));
             worker.mailbox.wake();
@@ -76,9 +79,14 @@ impl Node {
     }
 }
 
-fn first_pair(ports: &PortPool, config: &Config) -> Result<SocketPair, StartError> {
-    let (ip, first, last) = (config.media_ip, config.media_ports.start(), config.media_ports.end());
-    match ports.bind() {
+fn first_pair(
+    ports: &PortPool,
+    config: &Config,
+    interface: usize,
+) -> Result<SocketPair, StartError> {
+    let (ip, first, last) =
+        (config.media_ip[interface], config.media_ports.start(), config.media_ports.end());
+    match ports.bind(interface) {
         Ok(Some(pair)) => Ok(pair),
         Ok(None) => Err(StartError(format!(
             "media-ports {first}-{last} on {ip} are in use: each of the {} workers needs a free pair",
@@ -110,7 +118,7 @@ fn warn_of_small_buffers(pair: &SocketPair, config: &Config) {
 
 fn xdp(config: &Config, worker: usize) -> BackendKind {
     BackendKind::Xdp(XdpSettings {
-        source: config.media_ip,
+        source: config.media_ip[0],
         interface: config.xdp_interface.clone(),
         queue: worker as u32,
         zero_copy: config.xdp_zero_copy,
@@ -127,10 +135,12 @@ fn spawn_workers(
     let usable = sched_getaffinity(None).ok().filter(|_| config.pin_workers);
     let cores = (0..CpuSet::MAX_CPU).filter(|&core| usable.is_some_and(|set| set.is_set(core)));
     let mut cores = cores.cycle();
+    let (reach, ssrcs) = (config.reach()?, Ssrcs::starting_at(fastrand::u32(..)));
     let spawn = |worker| {
         let shard = shard::Settings {
             worker,
-            advertised_ip: config.advertised_ip(),
+            reach: reach.clone(),
+            ssrcs: ssrcs.clone(),
             max_participants: config.max_participants,
             media_rate: Rate::new(config.media_rate, config.media_burst),
             floor_rate: Rate::new(config.floor_rate, config.floor_burst),

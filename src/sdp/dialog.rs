@@ -128,6 +128,11 @@ impl Dialog {
         (fingerprint(&remote.text) == self.remote_keyless).then(|| Description::parse(last).ok())?
     }
 
+    /// Whether the participant's latest SDP answers an offer of ours.
+    pub fn is_answered(&self) -> bool {
+        self.phase == Phase::Took(SdpType::Answer)
+    }
+
     pub fn agreement(&self) -> Option<&Agreement> {
         self.agreement.as_ref()
     }

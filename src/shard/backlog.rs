@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use super::{BufferId, SessionKey};
 use crate::floor::Seat;
-use crate::media::Leg;
+use crate::media::{Format, Leg};
 use crate::time::Moment;
 
 /// One received packet on its way out.
@@ -21,7 +21,19 @@ pub struct Job {
 
 #[derive(Debug, Clone, Copy)]
 pub enum Target {
-    Listeners { stream: u8, talker: Seat },
+    Listeners {
+        stream: u8,
+        talker: Seat,
+        burst: u16,
+        format: Format,
+    },
+    /// The same listeners, for the talker's RTCP.
+    Reports {
+        stream: u8,
+        talker: Seat,
+        burst: u16,
+        private: bool,
+    },
     One(Leg),
 }
 
@@ -74,7 +86,8 @@ pub struct Backlog {
 
 impl Backlog {
     pub fn new(buffers: usize) -> Self {
-        let unused = Job::new(Moment::ZERO, Target::Listeners { stream: 0, talker: Seat(0) }, 0);
+        let nobody = Target::Reports { stream: 0, talker: Seat(0), burst: 0, private: true };
+        let unused = Job::new(Moment::ZERO, nobody, 0);
         Self {
             jobs: vec![unused; buffers].into(),
             held: 0,

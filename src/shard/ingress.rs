@@ -2,16 +2,16 @@
 
 use super::backlog::{Job, Target};
 use super::poc::Input;
-use super::routes::Route;
+use super::roster::Participant;
+use super::routes::{Party, Route};
 use super::session::{NamedFloor, Session, ssrc_of};
 use super::stats::Received;
-use super::{Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
+use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
 use crate::floor::{Ask, Floor, MediaVerdict, Seat, Speech};
+use crate::media::srtp::Rejection;
+use crate::media::{COMFORT_NOISE, PayloadTypes, is_silent};
 use crate::time::Moment;
 use crate::wire::{Datagram, rtcp, rtp};
-
-/// Comfort noise, which endpoints send to keep a NAT binding open (RFC 6263 section 4.2).
-const COMFORT_NOISE: u8 = 13;
 
 pub enum Fate {
     Consumed(Consumed),
@@ -24,12 +24,13 @@ pub enum Fate {
 impl Shard {
     pub fn receive(&mut self, now: Moment, incoming: Incoming) -> Lease {
         self.desk.outbox.input_arrived_at = Some(incoming.arrived_at);
+        let len = incoming.bytes.len();
         let fate = self.route(now, incoming);
         self.desk.outbox.input_arrived_at = None;
 
         let stats = &mut self.desk.stats;
         stats.packets_received += 1;
-        stats.bytes_received += incoming.bytes.len() as u64;
+        stats.bytes_received += len as u64;
         match fate {
             Ok(Fate::Queued) => return Lease::Held,
             Ok(Fate::Copied) => {}
@@ -48,20 +49,34 @@ impl Shard {
     }
 
     fn route(&mut self, now: Moment, incoming: Incoming) -> Result<Fate, DropReason> {
-        let route = self.routes.get(pair_of(incoming.port), incoming.from);
-        let route = route.ok_or(DropReason::UnknownSource)?;
-        let fate = match Datagram::parse(incoming.bytes).map_err(|_| DropReason::Malformed)? {
-            Datagram::KeepAlive => return Ok(Fate::Consumed(Consumed::KeepAlive)),
-            datagram if self.sessions[route.session.index()].relays() => {
-                self.relay(now, route, datagram, incoming)
-            }
-            Datagram::Rtp(packet) => self.receive_rtp(now, route, &packet, incoming),
-            Datagram::Rtcp(packets) => {
-                let session = &mut self.sessions[route.session.index()];
-                session.receive_rtcp(&mut self.desk, now, route, packets).map(Fate::Consumed)
+        let Incoming { port, from, bytes, buffer, .. } = incoming;
+        let known = self.routes.get(pair_of(port), from);
+        let (key, seat) = match known {
+            Some(route) => (route.session, route.seat),
+            None => {
+                self.claims.hear(now, pair_of(port), from.ip()).ok_or(DropReason::UnknownSource)?
             }
         };
-        self.settle(now, route.session);
+        let session = &mut self.sessions[key.index()];
+        let len = session.roster[seat].open(known, bytes)?;
+        let arrival = Arrival { port, from, bytes: &bytes[..len], buffer };
+        let datagram = Datagram::parse(arrival.bytes).map_err(|_| DropReason::Malformed)?;
+        let (route, floor_moved) = match known {
+            Some(route) => (route, false),
+            None => session.learn(&mut self.desk, now, (key, seat), &datagram, &arrival)?,
+        };
+
+        let fate = match datagram {
+            Datagram::KeepAlive => Ok(Fate::Consumed(Consumed::KeepAlive)),
+            datagram if session.relays() => self.relay(now, route, datagram, arrival),
+            Datagram::Rtp(packet) => self.receive_rtp(now, route, &packet, arrival),
+            Datagram::Rtcp(packets) => self.receive_rtcp(now, route, packets, arrival),
+        };
+        if floor_moved {
+            let asked = matches!(fate, Ok(Fate::Consumed(Consumed::Floor)));
+            self.sessions[key.index()].catch_up(&mut self.desk, now, seat, asked);
+        }
+        self.settle(now, key);
         fate
     }
 
@@ -70,11 +85,11 @@ impl Shard {
         now: Moment,
         route: Route,
         packet: &rtp::Packet,
-        incoming: Incoming,
+        arrival: Arrival,
     ) -> Result<Fate, DropReason> {
         let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
         let seat = route.seat;
-        let Some(stream) = route.stream else {
+        let Some(stream) = route.stream.filter(|_| route.party == Party::Member) else {
             let keep_alive = packet.payload.is_empty().then_some(Consumed::KeepAlive);
             return keep_alive.map(Fate::Consumed).ok_or(DropReason::WrongAddress);
         };
@@ -82,15 +97,22 @@ impl Shard {
             return Err(DropReason::MediaRate);
         }
 
-        let (floor, leads) = {
-            let stream = &session.streams[usize::from(stream)];
-            (stream.floor, stream.leads)
+        let format = match session.roster[seat].line(stream) {
+            Some(line) if !line.terms.sends && !packet.payload.is_empty() => {
+                return Err(DropReason::NotPermitted);
+            }
+            Some(line) => line.format_of(packet).ok_or(DropReason::PayloadType)?,
+            None => PayloadTypes::default().guess_format_of(packet),
         };
+        let floor = session.streams[usize::from(stream)].floor;
+        let leads = session.floors[floor].lead == stream;
+        let silent = stream == 0 && session.listen_for_voice(desk, now, seat, packet);
         let talks = session.floors[floor].floor.permits(seat);
         let speech = Speech {
             sequence: leads.then_some(packet.header.sequence),
             keep_alive: packet.payload.is_empty()
-                || (packet.header.payload_type == COMFORT_NOISE && !talks),
+                || (!talks && (silent || packet.header.payload_type == COMFORT_NOISE)),
+            silent,
         };
         let verdict = session.turn(desk, now, floor, |floor, turn| floor.media(turn, seat, speech));
         let named = &mut session.floors[floor];
@@ -100,13 +122,14 @@ impl Shard {
             MediaVerdict::KeepAlive => Ok(Fate::Consumed(Consumed::KeepAlive)),
             MediaVerdict::Delay => {
                 let line = named.delay.as_mut();
-                let kept = line.is_some_and(|line| line.push(now, stream, incoming.bytes));
+                let kept = line.is_some_and(|line| line.push(now, stream, format, arrival.bytes));
                 kept.then_some(Fate::Copied).ok_or(DropReason::EarlyMediaFull)
             }
             MediaVerdict::Forward => {
-                let job =
-                    Job::new(now, Target::Listeners { stream, talker: seat }, incoming.bytes.len());
-                let queued = self.backlog.push(&mut session.backlog, incoming.buffer, job);
+                let burst = named.floor.burst_number();
+                let target = Target::Listeners { stream, talker: seat, burst, format };
+                let job = Job::new(now, target, arrival.bytes.len());
+                let queued = self.backlog.push(&mut session.backlog, arrival.buffer, job);
                 queued.then_some(Fate::Queued).ok_or(DropReason::Overload)
             }
         };
@@ -118,11 +141,72 @@ impl Shard {
         }
         fate
     }
+
+    fn receive_rtcp(
+        &mut self,
+        now: Moment,
+        route: Route,
+        packets: rtcp::Compound,
+        arrival: Arrival,
+    ) -> Result<Fate, DropReason> {
+        let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
+        let consumed = session.receive_floor_messages(desk, now, route, packets)?;
+        let allowance = &mut session.roster[route.seat].media_allowance;
+        if consumed == Consumed::Rtcp && !allowance.take(now, desk.settings.media_rate, 1) {
+            return Err(DropReason::MediaRate);
+        }
+        let job = session
+            .read_reports(desk, route, packets)
+            .map(|to| Job::new(now, to, arrival.bytes.len()));
+        let queued =
+            job.is_some_and(|job| self.backlog.push(&mut session.backlog, arrival.buffer, job));
+        Ok(if queued { Fate::Queued } else { Fate::Consumed(consumed) })
+    }
+}
+
+impl Participant {
+    /// Decrypts a datagram if the participant has keys, and returns its length in the clear. One
+    /// that learns its addresses has no route yet, and only one line.
+    fn open(&mut self, route: Option<Route>, bytes: &mut [u8]) -> Result<usize, DropReason> {
+        let line = match route {
+            Some(Route { stream: Some(stream), .. }) => self.line_mut(stream),
+            Some(Route { floor: Some(floor), .. }) => self.line_of_floor(floor.into()),
+            _ => self.line_mut(0),
+        };
+        line.map_or(Ok(bytes.len()), |line| line.open(bytes)).map_err(|rejection| match rejection {
+            Rejection::Malformed => DropReason::Malformed,
+            Rejection::Authentication => DropReason::Authentication,
+            Rejection::Replay => DropReason::Replay,
+        })
+    }
 }
 
 impl Session {
-    /// Reports are read no further and passed to nobody, so they cannot give away who a talker is.
-    fn receive_rtcp(
+    /// Asks for the floor if the sender talks by its audio. Returns whether the packet is silence
+    /// of such a sender.
+    fn listen_for_voice(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        seat: Seat,
+        packet: &rtp::Packet,
+    ) -> bool {
+        let Participant { settings, extras, .. } = &mut self.roster[seat];
+        let by_audio = settings.talk_on_audio && settings.floor.is_none();
+        let Some(extras) = extras.as_mut().filter(|_| by_audio) else { return false };
+        if is_silent(packet) {
+            return true;
+        }
+        if extras.trigger.hear(now)
+            && self.turn(desk, now, 0, |floor, turn| floor.request_by_speaking(turn, seat))
+            && let Some(extras) = &mut self.roster[seat].extras
+        {
+            extras.trigger.spend();
+        }
+        false
+    }
+
+    fn receive_floor_messages(
         &mut self,
         desk: &mut Desk,
         now: Moment,

@@ -10,14 +10,22 @@
 //! and then sleeps until [`Shard::next_deadline`]. Only the control calls allocate.
 
 mod backlog;
+mod claims;
 mod deadlines;
+mod describe;
+mod fan_out;
 mod floor_calls;
 mod ingress;
+mod learning;
+mod negotiation;
 mod outbox;
+mod pairs;
 mod participants;
+mod plan;
 mod poc;
 mod rate;
 mod relay;
+mod reports;
 mod roster;
 mod routes;
 mod scribe;
@@ -25,37 +33,47 @@ mod session;
 mod sessions;
 mod stats;
 mod transmit;
+mod trigger;
 
 #[cfg(test)]
 mod tests;
 
 use std::collections::BTreeMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use slab::Slab;
 
 pub use floor_calls::FloorCall;
+pub use pairs::Supply;
 pub use participants::JoinError;
 pub use rate::Rate;
 pub use stats::{Consumed, DropReason, Histogram, Stats};
 
-use crate::media::Leg;
+use crate::media::{Leg, Ssrcs, srtp};
 use crate::model::{Event, Id};
+use crate::reach::Reach;
 use crate::time::Moment;
 use crate::wire::NtpTime;
 use backlog::Backlog;
+use claims::Claims;
 use deadlines::Deadlines;
 use outbox::Outbox;
+use pairs::Pairs;
 use routes::Routes;
 use session::Session;
+
+/// The longest datagram that the shard writes for one that it received.
+pub fn longest_version_of(len: usize) -> usize {
+    len + srtp::MAX_OVERHEAD
+}
 
 #[derive(Debug, Clone)]
 pub struct Settings {
     /// Shown in session documents.
     pub worker: usize,
-    /// The IP address in each participant's `local`.
-    pub advertised_ip: IpAddr,
+    pub reach: Reach,
+    pub ssrcs: Ssrcs,
     pub max_participants: usize,
     pub media_rate: Rate,
     pub floor_rate: Rate,
@@ -65,7 +83,7 @@ pub struct Settings {
     pub early_media_bytes: usize,
     /// How many receive buffers the driver has.
     pub buffers: usize,
-    /// For the server's SSRCs.
+    /// For the SSRCs of floor messages.
     pub seed: u64,
 }
 
@@ -74,15 +92,25 @@ pub struct Settings {
 pub struct BufferId(pub u16);
 
 /// A datagram in a receive buffer.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug)]
 pub struct Incoming<'a> {
     /// The local port.
     pub port: u16,
     pub from: SocketAddr,
-    pub bytes: &'a [u8],
+    /// SRTP is decrypted in place.
+    pub bytes: &'a mut [u8],
     pub buffer: BufferId,
     /// When it reached this host, as nearly as the driver knows.
     pub arrived_at: Moment,
+}
+
+/// The same, in the clear.
+#[derive(Debug, Clone, Copy)]
+struct Arrival<'a> {
+    port: u16,
+    from: SocketAddr,
+    bytes: &'a [u8],
+    buffer: BufferId,
 }
 
 /// What the shard wants done with a receive buffer.
@@ -98,6 +126,8 @@ pub enum Lease {
 pub trait Transmit {
     /// How many more sends it takes in this batch.
     fn room(&self) -> usize;
+    /// The first `len` bytes of the datagram in a held buffer.
+    fn read(&self, buffer: BufferId, len: usize) -> &[u8];
     /// Sends the datagram in a held buffer, of `len` bytes, without copying it.
     fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize);
     fn send(&mut self, leg: Leg, bytes: &[u8]);
@@ -132,7 +162,9 @@ pub struct Shard {
     /// Boxed, so that growing the slab moves little and does not hold up the packets.
     sessions: Slab<Box<Session>>,
     keys: BTreeMap<Id, SessionKey>,
+    pairs: Pairs,
     routes: Routes,
+    claims: Claims,
     deadlines: Deadlines,
     backlog: Backlog,
     desk: Desk,
@@ -146,6 +178,8 @@ struct Desk {
     settings: Settings,
     outbox: Outbox,
     stats: Stats,
+    /// Where a listener's own version of a packet is written.
+    scratch: Box<[u8]>,
     /// The wall clock at `Moment::ZERO`. Only the timestamps in requests depend on it.
     epoch: NtpTime,
 }
@@ -155,7 +189,9 @@ impl Shard {
         Self {
             sessions: Slab::new(),
             keys: BTreeMap::new(),
+            pairs: Pairs::default(),
             routes: Routes::default(),
+            claims: Claims::default(),
             deadlines: Deadlines::default(),
             backlog: Backlog::new(settings.buffers),
             random: fastrand::Rng::with_seed(settings.seed),
@@ -164,6 +200,7 @@ impl Shard {
                 settings,
                 outbox: Outbox::new(),
                 stats: Stats::default(),
+                scratch: vec![0; longest_version_of(u16::MAX.into())].into(),
                 epoch: NtpTime(0),
             },
         }
@@ -179,13 +216,13 @@ impl Shard {
     }
 
     /// Lets participants be placed on the pair of ports that starts at `pair`.
-    pub fn add_ports(&mut self, pair: u16) {
-        self.routes.add_pair(pair);
+    pub fn add_ports(&mut self, pair: u16, interface: usize) {
+        self.pairs.add(pair, interface);
     }
 
-    /// Gives up a pair that nobody is on. The first pair is never given up.
+    /// Gives up a pair that nobody is on. The first pair of each interface is never given up.
     pub fn take_unused_ports(&mut self) -> Option<u16> {
-        self.routes.take_unused_pair()
+        self.pairs.take_unused()
     }
 
     pub fn next_event(&mut self) -> Option<Event<Moment>> {

@@ -2,15 +2,18 @@
 
 use std::net::SocketAddr;
 
-use super::roster::{Participant, floor_address, stream_address};
-use super::routes::{Route, Routes};
+use enum_map::EnumMap;
+
+use super::claims::Holder;
+use super::describe::Secrets;
+use super::plan::{Plan, Special};
+use super::roster::{Extras, Participant, floor_address, leg, stream_address};
+use super::routes::{Party, Route};
 use super::session::{Endpoint, Session};
-use super::{SessionKey, Shard, floor_port};
+use super::{SessionKey, Shard, Supply, floor_port};
 use crate::floor::Seat;
-use crate::media::Leg;
-use crate::model::{
-    self, AUDIO_STREAM, Change, EventKind, Id, LeaveCause, Local, Page, Refusal, SPEECH_FLOOR,
-};
+use crate::media::{Line, Listener, Ssrcs};
+use crate::model::{self, Change, EventKind, Flow, Id, LeaveCause, Refusal};
 use crate::room::extend_to;
 use crate::time::Moment;
 
@@ -18,8 +21,10 @@ use crate::time::Moment;
 #[derive(Debug, PartialEq)]
 pub enum JoinError {
     Refused(Refusal),
-    /// On every pair of ports that the shard has, one of the addresses is someone else's.
-    NeedsPorts,
+    /// It could be taken for someone else on every pair of ports that the shard has there.
+    NeedsPorts {
+        interface: usize,
+    },
 }
 
 impl From<Refusal> for JoinError {
@@ -35,66 +40,55 @@ impl Shard {
         session_id: &str,
         id: Id,
         settings: model::Participant,
+        supply: Supply,
     ) -> Result<(Change, model::Participant), JoinError> {
         let key = self.key_of(session_id)?;
         let session = &self.sessions[key.index()];
-        session.check_role(&settings)?;
-        session.check_names(&settings)?;
         let seated = session.roster.seat_of(&id);
+        let present = seated.map(|seat| &session.roster[seat]);
+        let plan = session.plan(&self.desk.settings.reach, settings, present)?;
         let limit = self.desk.settings.max_participants;
         if seated.is_none() && session.roster.len() >= limit {
             let cause = format!("the session is full: max-participants is {limit}");
             return Err(Refusal::conflict(cause).into());
         }
-        let endpoints = session.endpoints(&settings)?;
-        let pair = self.choose_pair(key, seated, &endpoints).ok_or(JoinError::NeedsPorts)?;
+        let pair = self.choose_pair(now, (key, seated), &plan, supply)?;
 
-        let session = &mut self.sessions[key.index()];
+        let Plan { settings, special, interface, endpoints, .. } = plan;
         let (seat, former) = match seated {
             Some(seat) => {
-                self.routes.remove_participant(session, seat);
-                let participant = &mut session.roster[seat];
-                let former_pair = std::mem::replace(&mut participant.pair, pair);
-                (seat, Some((former_pair, std::mem::replace(&mut participant.settings, settings))))
+                self.detach(now, key, seat);
+                let participant = &mut self.sessions[key.index()].roster[seat];
+                let in_use = EnumMap::from_fn(|flow| participant.address_of(flow));
+                let former = std::mem::replace(&mut participant.settings, settings);
+                participant.equip(special, in_use, &self.desk.settings.ssrcs);
+                (seat, Some((participant.pair, former)))
             }
             None => {
-                let seat = session.roster.insert(id, settings, pair);
+                let mut participant = Participant::new(id, settings);
+                participant.equip(special, EnumMap::default(), &self.desk.settings.ssrcs);
+                let session = &mut self.sessions[key.index()];
+                let seat = session.roster.insert(participant);
                 self.desk.stats.participants += 1;
                 session.report(&mut self.desk, now, Some(seat), EventKind::Joined);
                 (seat, None)
             }
         };
-        for Endpoint { remote, stream, floor, party } in endpoints {
-            self.routes.insert(pair, remote, Route { session: key, seat, stream, floor, party });
-        }
+        let participant = &mut self.sessions[key.index()].roster[seat];
+        (participant.pair, participant.interface) = (pair, interface as u8);
+        self.attach(now, key, seat, endpoints);
+
+        let session = &mut self.sessions[key.index()];
         session.connect_streams(seat);
         session.give_alias(seat);
         session.follow_call(&mut self.desk, now, seat, former.as_ref().map(|(_, former)| former));
         // First, so that a moderator's own implicit request needs no approval.
         self.assign_moderator(now, key);
         self.join_floors(now, key, seat, former.as_ref());
+        self.publish_sdp(key, seat, seated.is_none());
         self.settle(now, key);
         let change = if seated.is_some() { Change::Updated } else { Change::Created };
-        Ok((change, self.describe_participant(key, seat)))
-    }
-
-    pub fn participant(&self, session_id: &str, id: &str) -> Result<model::Participant, Refusal> {
-        let key = self.key_of(session_id)?;
-        Ok(self.describe_participant(key, self.sessions[key.index()].seat_of(id)?))
-    }
-
-    pub fn participants(
-        &self,
-        session_id: &str,
-        after: Option<&str>,
-        limit: usize,
-    ) -> Result<Page<model::Participant>, Refusal> {
-        let key = self.key_of(session_id)?;
-        let mut seats = self.sessions[key.index()].roster.seats_after(after);
-        let page = seats.by_ref().take(limit);
-        let items: Vec<_> = page.map(|seat| self.describe_participant(key, seat)).collect();
-        let last = seats.next().and(items.last()).and_then(|last| last.id.as_deref());
-        Ok(Page { next: last.map(str::to_owned), items })
+        Ok((change, self.describe_participant(key, seat, Secrets::Shown)))
     }
 
     pub fn delete_participant(
@@ -117,8 +111,8 @@ impl Shard {
         seat: Seat,
         cause: LeaveCause,
     ) {
+        self.detach(now, key, seat);
         let session = &mut self.sessions[key.index()];
-        self.routes.remove_participant(session, seat);
         session.streams.iter_mut().for_each(|stream| stream.listeners.set(seat.index(), None));
         session.report(&mut self.desk, now, Some(seat), EventKind::Left { cause });
         session.roster.start_leaving(seat);
@@ -131,28 +125,54 @@ impl Shard {
         self.desk.stats.participants -= 1;
     }
 
-    /// The participant's present pair if that will do, or else the first that will.
-    fn choose_pair(
-        &self,
-        key: SessionKey,
-        seated: Option<Seat>,
-        endpoints: &[Endpoint],
-    ) -> Option<u16> {
-        let is_own = |route: Route| route.session == key && Some(route.seat) == seated;
-        let present = seated.map(|seat| self.sessions[key.index()].roster[seat].pair);
-        // One that had no address did not keep its pair from being given up.
-        let present = present.filter(|&present| self.routes.pairs().any(|pair| pair == present));
-        let is_free = |&pair: &u16| {
-            endpoints
-                .iter()
-                .all(|endpoint| self.routes.get(pair, endpoint.remote).is_none_or(is_own))
-        };
-        if self.sessions[key.index()].relays() {
-            // The controlling node knows a client only by our address. If two shared it, one that
-            // the node had dropped would get the packets of the next to join there.
-            return present.into_iter().chain(self.routes.pairs_that_relay_nobody()).find(is_free);
+    /// Enters the participant in every table that leads to it or counts it.
+    fn attach(&mut self, now: Moment, key: SessionKey, seat: Seat, endpoints: Vec<Endpoint>) {
+        let session = &mut self.sessions[key.index()];
+        session.add_agreement(seat);
+        let participant = &session.roster[seat];
+        let (pair, learning) = (participant.pair, participant.learning());
+        self.pairs.count(pair, session.tenancy(&participant.settings), 1);
+        if let Some(learning) = learning {
+            self.claims.insert(now, pair, learning.source, Holder::Seated(key, seat));
         }
-        present.into_iter().chain(self.routes.pairs()).find(is_free)
+        for Endpoint { remote, stream, floor, party } in endpoints {
+            if learning.is_none() || party == Party::ControllingNode {
+                self.routes.insert(
+                    pair,
+                    remote,
+                    Route { session: key, seat, stream, floor, party },
+                );
+            }
+        }
+    }
+
+    /// Undoes that, if the seat is taken. Timers remove participants too, so this does not allocate.
+    pub(super) fn detach(&mut self, now: Moment, key: SessionKey, seat: Seat) {
+        let session = &mut self.sessions[key.index()];
+        if session.roster.get_mut(seat).is_none() {
+            return;
+        }
+        session.remove_agreement(seat);
+        let participant = &session.roster[seat];
+        let Participant { settings, pair, .. } = participant;
+        self.pairs.count(*pair, session.tenancy(settings), -1);
+        match participant.learning() {
+            Some(learning) => self.claims.give_up(now, *pair, learning.source),
+            None => participant.addresses().for_each(|remote| self.routes.remove(*pair, remote)),
+        }
+        for remote in settings.controlling.iter().flat_map(|node| [node.rtp, node.floor]) {
+            self.routes.remove(*pair, remote);
+        }
+    }
+
+    fn publish_sdp(&mut self, key: SessionKey, seat: Seat, has_joined: bool) {
+        let session = &mut self.sessions[key.index()];
+        let talks = session.floors.first().is_some_and(|speech| speech.floor.permits(seat));
+        let Participant { extras, pair, interface, .. } = &mut session.roster[seat];
+        if let Some(dialog) = extras.as_mut().and_then(|extras| extras.dialog.as_mut()) {
+            let ip = self.desk.settings.reach.interfaces[usize::from(*interface)].advertised;
+            dialog.publish(ip, *pair, floor_port(*pair), talks && has_joined);
+        }
     }
 
     /// `former` is the pair and the settings that an update replaced.
@@ -168,9 +188,10 @@ impl Shard {
             let rights = session.rights(seat, index);
             let (participant, named) = (&session.roster[seat], &mut session.floors[index]);
             let settings = &participant.settings;
-            let implicit_request = former.is_none()
+            // One that was invited joins with its answer.
+            let implicit_request = former.is_none_or(|(_, former)| former.rtp.is_none())
                 && settings.implicit_request
-                && settings.implicit_floor.as_deref().unwrap_or(SPEECH_FLOOR) == &*named.name;
+                && settings.implicit_floor() == &*named.name;
             let moved = former.is_none_or(|(pair, former)| {
                 *pair != participant.pair
                     || floor_address(former, &named.name) != floor_address(settings, &named.name)
@@ -194,31 +215,37 @@ impl Shard {
             });
         }
     }
-
-    fn describe_participant(&self, key: SessionKey, seat: Seat) -> model::Participant {
-        let participant = &self.sessions[key.index()].roster[seat];
-        let settings = &participant.settings;
-        let rtp = SocketAddr::new(self.desk.settings.advertised_ip, participant.pair);
-        let floor = SocketAddr::new(rtp.ip(), floor_port(participant.pair));
-        let local = Local {
-            rtp,
-            floor,
-            streams: settings.streams.keys().map(|name| (name.clone(), rtp)).collect(),
-            floors: settings.floors.keys().map(|name| (name.clone(), floor)).collect(),
-        };
-        let (id, local) = (Some(participant.id.clone()), Some(Box::new(local)));
-        model::Participant { id, local, ..settings.clone() }
-    }
 }
 
-impl Routes {
-    /// Timers remove participants too, so this does not allocate.
-    pub fn remove_participant(&mut self, session: &Session, seat: Seat) {
-        let Participant { settings, pair, .. } = &session.roster[seat];
-        let further = settings.streams.values().chain(settings.floors.values());
-        let node = settings.controlling.iter().flat_map(|node| [&node.rtp, &node.floor]);
-        for &remote in settings.rtp.iter().chain(&settings.floor).chain(further).chain(node) {
-            self.remove(*pair, remote);
+impl Participant {
+    /// Takes on what a PUT has planned. `in_use` has the addresses from before it.
+    fn equip(
+        &mut self,
+        special: Option<Special>,
+        in_use: EnumMap<Flow, Option<SocketAddr>>,
+        ssrcs: &Ssrcs,
+    ) {
+        let (former_lines, former_learning, trigger) = match self.extras.take() {
+            Some(extras) => (extras.lines, extras.learning, extras.trigger),
+            None => Default::default(),
+        };
+        let Some(Special { given, dialog, lines, learning }) = special else { return };
+        let mut former_lines = former_lines.into_iter();
+        let lines = lines.into_iter().map(|terms| {
+            let former = former_lines.next().flatten();
+            Some(Line::new(terms?, former, ssrcs))
+        });
+        let addresses = EnumMap::from_fn(|flow| {
+            learning.as_ref()?.address(flow, former_learning.as_ref().zip(in_use[flow]))
+        });
+        self.extras =
+            Some(Box::new(Extras { given, dialog, lines: lines.collect(), learning, trigger }));
+        for (flow, address) in addresses {
+            address.into_iter().for_each(|address| self.set_address(flow, address));
+        }
+        let moved = self.settings.rtp != in_use[Flow::Rtp];
+        if let Some(line) = self.line_mut(0).filter(|_| moved) {
+            line.listener_may_have_lost_count(ssrcs);
         }
     }
 }
@@ -228,58 +255,15 @@ impl Session {
         self.roster.seat_of(id).ok_or_else(|| Refusal::not_found("participant", id))
     }
 
-    /// Refuses what would otherwise be silently without effect in a session of this role.
-    fn check_role(&self, settings: &model::Participant) -> Result<(), Refusal> {
-        let relay_fields = [
-            ("controlling", settings.controlling.is_some()),
-            ("pre_established", settings.pre_established),
-            ("call", settings.call.is_some()),
-        ];
-        let floor_fields = [
-            ("max_priority", settings.max_priority != 1),
-            ("queuing", settings.queuing),
-            ("timestamps", settings.timestamps),
-            ("privacy", settings.privacy),
-            ("implicit_request", settings.implicit_request),
-            ("request_for_others", settings.request_for_others),
-        ];
-        let (misplaced, cause) = if self.relays() {
-            (&floor_fields[..], "has no effect here; set it on the controlling node")
-        } else {
-            (&relay_fields[..], "is for a session whose role is `participating`")
-        };
-        let given = misplaced.iter().find(|(_, given)| *given);
-        given.map_or(Ok(()), |(field, _)| Err(Refusal::invalid(field, cause)))
-    }
-
-    /// Checks that the session has every stream and floor that a participant names.
-    fn check_names(&self, settings: &model::Participant) -> Result<(), Refusal> {
-        if settings.streams.contains_key(AUDIO_STREAM) {
-            return Err(Refusal::invalid("streams.audio", "give this address as `rtp`"));
-        } else if settings.floors.contains_key(SPEECH_FLOOR) {
-            return Err(Refusal::invalid("floors.speech", "give this address as `floor`"));
-        }
-        let has_stream = |name: &Id| self.streams.iter().any(|stream| stream.name == *name);
-        if let Some(name) = settings.streams.keys().find(|name| !has_stream(name)) {
-            let cause = "the session has no such stream";
-            return Err(Refusal::invalid(format_args!("streams.{name}"), cause));
-        }
-        if let Some(name) = settings.floors.keys().find(|name| self.floor_index(name).is_none()) {
-            let cause = "the session has no such floor";
-            return Err(Refusal::invalid(format_args!("floors.{name}"), cause));
-        }
-        if settings.implicit_floor.as_ref().is_some_and(|name| self.floor_index(name).is_none()) {
-            return Err(Refusal::invalid("implicit_floor", "the session has no such floor"));
-        }
-        Ok(())
-    }
-
-    fn connect_streams(&mut self, seat: Seat) {
+    pub(super) fn connect_streams(&mut self, seat: Seat) {
         let participant = &self.roster[seat];
-        for stream in &mut self.streams {
+        for (index, stream) in (0..=u8::MAX).zip(&mut self.streams) {
+            let line = participant.line(index);
             let remote = stream_address(&participant.settings, &stream.name);
-            let leg = remote.map(|remote| Leg { port: participant.pair, remote });
-            stream.listeners.set(seat.index(), leg);
+            let remote = remote.filter(|_| line.is_none_or(|line| line.terms.receives));
+            let leg = remote.and_then(|remote| leg(participant.pair, remote));
+            let has_line = line.is_some_and(Line::may_rewrite);
+            stream.listeners.set(seat.index(), leg.map(|leg| Listener::new(leg, has_line)));
         }
     }
 

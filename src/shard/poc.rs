@@ -116,8 +116,14 @@ impl<'a> Input<'a> {
 }
 
 impl Correspondence<'_> {
-    /// Writes the message for `notice`, and returns its kind and length.
-    pub fn encode_poc(&self, notice: Notice, out: &mut [u8]) -> Result<(Sent, usize), EncodeError> {
+    /// Writes the message for `notice`, and returns its kind and length. `heard_as` is the SSRC
+    /// that every talker has for the receiver, if it is in single-stream mode.
+    pub fn encode_poc(
+        &self,
+        notice: Notice,
+        heard_as: Option<u32>,
+        out: &mut [u8],
+    ) -> Result<(Sent, usize), EncodeError> {
         let count = self.roster.len().try_into().unwrap_or(u16::MAX);
         let participants = self.rules.participant_count.then_some(count);
         let identity;
@@ -133,7 +139,12 @@ impl Correspondence<'_> {
             }
             Notice::Taken { talker } => {
                 identity = Identity::of(&self.roster[talker]);
-                let taken = poc::Taken { participants, ..self.taken(talker, &identity) };
+                let taken = self.taken(talker, &identity);
+                let taken = poc::Taken {
+                    participants,
+                    talker_ssrc: heard_as.or(taken.talker_ssrc),
+                    ..taken
+                };
                 (Sent::Taken, poc::Message::Taken(taken))
             }
             Notice::Idle => (Sent::Idle, poc::Message::Idle),

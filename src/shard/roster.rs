@@ -6,33 +6,131 @@ use std::ops::{Bound, Index, IndexMut};
 
 use slab::Slab;
 
+use super::learning::Learning;
 use super::rate::Allowance;
 use super::relay::Link;
-use super::{DropReason, Settings};
+use super::trigger::Trigger;
+use super::{DropReason, Settings, floor_port};
 use crate::floor::Seat;
-use crate::model::{self, AUDIO_STREAM, Id, SPEECH_FLOOR};
+use crate::media::{Leg, Line, Reports};
+use crate::model::{self, AUDIO_STREAM, Flow, Id, SPEECH_FLOOR};
+use crate::sdp::{Agreement, Dialog};
 use crate::time::Moment;
+use crate::wire::report::Reception;
 
 #[derive(Debug)]
 pub struct Participant {
     pub id: Id,
+    /// With the addresses in use, wherever they came from.
     pub settings: model::Participant,
+    pub extras: Option<Box<Extras>>,
     /// The even port of its pair.
     pub pair: u16,
+    pub interface: u8,
     /// Tells private talkers apart within the session; 0 until it asks for privacy.
     pub alias: u32,
     pub media_allowance: Allowance,
     pub floor_allowance: Allowance,
     /// The outbox's serial number of the last reply to it.
     pub last_reply: u64,
+    pub reception: Option<Reception>,
     /// Only in a participating session.
     pub link: Link,
+}
+
+/// For a participant that needs more than its addresses.
+#[derive(Debug)]
+pub struct Extras {
+    /// The document as GET shows it.
+    pub given: model::Participant,
+    pub dialog: Option<Dialog>,
+    /// By stream.
+    pub lines: Box<[Option<Line>]>,
+    pub learning: Option<Learning>,
+    pub trigger: Trigger,
 }
 
 // The allocator's next size is 384, which would cost a node of a million 64 MB.
 const _: () = assert!(size_of::<Participant>() <= 320);
 
 impl Participant {
+    pub fn new(id: Id, settings: model::Participant) -> Self {
+        Self {
+            id,
+            settings,
+            extras: None,
+            pair: 0,
+            interface: 0,
+            alias: 0,
+            media_allowance: Allowance::default(),
+            floor_allowance: Allowance::default(),
+            last_reply: 0,
+            reception: None,
+            link: Link::default(),
+        }
+    }
+
+    pub fn line(&self, stream: u8) -> Option<&Line> {
+        self.extras.as_ref()?.lines.get(usize::from(stream))?.as_ref()
+    }
+
+    pub fn line_mut(&mut self, stream: u8) -> Option<&mut Line> {
+        self.extras.as_mut()?.lines.get_mut(usize::from(stream))?.as_mut()
+    }
+
+    pub fn lines(&self) -> impl Iterator<Item = &Line> {
+        self.extras.iter().flat_map(|extras| extras.lines.iter().flatten())
+    }
+
+    /// The line whose keys protect a floor's messages: its first stream's, or else the audio's.
+    pub fn line_of_floor(&mut self, floor: usize) -> Option<&mut Line> {
+        let lines = &mut self.extras.as_mut()?.lines;
+        let is_governed =
+            |line: &Option<Line>| line.as_ref().is_some_and(|it| it.terms.floor == floor);
+        let index = lines.iter().position(is_governed).unwrap_or(0);
+        lines.get_mut(index)?.as_mut()
+    }
+
+    pub fn dialog(&self) -> Option<&Dialog> {
+        self.extras.as_ref()?.dialog.as_ref()
+    }
+
+    pub fn agreement(&self) -> Option<&Agreement> {
+        self.dialog()?.agreement()
+    }
+
+    pub fn learning(&self) -> Option<&Learning> {
+        self.extras.as_ref()?.learning.as_ref()
+    }
+
+    pub fn address_of(&self, flow: Flow) -> Option<SocketAddr> {
+        match flow {
+            Flow::Rtp => self.settings.rtp,
+            Flow::Floor => self.settings.floor,
+            Flow::Rtcp => self.line(0)?.terms.reports.own_address(),
+        }
+    }
+
+    pub fn set_address(&mut self, flow: Flow, address: SocketAddr) {
+        match (flow, self.line_mut(0)) {
+            (Flow::Rtp, _) => self.settings.rtp = Some(address),
+            (Flow::Floor, _) => self.settings.floor = Some(address),
+            (Flow::Rtcp, Some(line)) => line.terms.reports = Reports::At(address),
+            (Flow::Rtcp, None) => {}
+        }
+    }
+
+    /// All of its own addresses. Some may be there twice.
+    pub fn addresses(&self) -> impl Iterator<Item = SocketAddr> {
+        let model::Participant { rtp, floor, streams, floors, .. } = &self.settings;
+        let given = rtp.iter().chain(floor).chain(streams.values()).chain(floors.values());
+        given.copied().chain(self.lines().filter_map(|line| line.terms.reports.own_address()))
+    }
+
+    pub fn floor_leg(&self, floor: &str) -> Option<Leg> {
+        leg(floor_port(self.pair), floor_address(&self.settings, floor)?)
+    }
+
     /// Charges one datagram's `messages` to the floor rate, and its `others` to the media rate.
     pub fn charge_floor_traffic(
         &mut self,
@@ -45,6 +143,15 @@ impl Participant {
             && self.media_allowance.take(now, limits.media_rate, others);
         conforms.then_some(()).ok_or(DropReason::FloorRate)
     }
+}
+
+/// An address that is on hold, or has yet to be learned.
+pub fn is_nowhere(address: SocketAddr) -> bool {
+    address.ip().is_unspecified() || address.port() == 0
+}
+
+pub fn leg(port: u16, remote: SocketAddr) -> Option<Leg> {
+    (!is_nowhere(remote)).then_some(Leg { port, remote })
 }
 
 pub fn stream_address(settings: &model::Participant, stream: &str) -> Option<SocketAddr> {
@@ -86,17 +193,8 @@ impl Roster {
         self.by_id.range::<str, _>((start, Bound::Unbounded)).map(|(_, &seat)| seat)
     }
 
-    pub fn insert(&mut self, id: Id, settings: model::Participant, pair: u16) -> Seat {
-        let participant = Participant {
-            id: id.clone(),
-            settings,
-            pair,
-            alias: 0,
-            media_allowance: Allowance::default(),
-            floor_allowance: Allowance::default(),
-            last_reply: 0,
-            link: Link::default(),
-        };
+    pub fn insert(&mut self, participant: Participant) -> Seat {
+        let id = participant.id.clone();
         let index = self.seats.insert(Box::new(participant));
         let seat = Seat(index.try_into().expect("the limit on participants is below 65,536"));
         self.by_id.insert(id, seat);
@@ -107,7 +205,7 @@ impl Roster {
     pub fn start_leaving(&mut self, seat: Seat) {
         let participant = &mut self.seats[seat.index()];
         participant.settings.floor = None;
-        participant.settings.floors.clear();
+        participant.settings.floors = model::Named::default();
         self.by_id.remove(&participant.id);
     }
 

@@ -27,6 +27,8 @@ pub struct Route {
 pub enum Party {
     /// A participant of a controlling session.
     Member,
+    /// The same, at an address that is only for its stream's RTCP.
+    Reporter,
     /// The two sides of a participant that is relayed.
     Client,
     ControllingNode,
@@ -40,38 +42,34 @@ struct Key {
 
 impl Key {
     fn new(pair: u16, remote: SocketAddr) -> Self {
-        let ip = match remote.ip() {
-            IpAddr::V4(ip) => ip.to_ipv6_mapped(),
-            IpAddr::V6(ip) => ip,
-        };
-        Self { ip: ip.octets(), ports: u32::from(pair) << 16 | u32::from(remote.port()) }
+        let ip = as_number(remote.ip()).to_be_bytes();
+        Self { ip, ports: u32::from(pair) << 16 | u32::from(remote.port()) }
     }
 }
 
-/// Whether the two lead to one route, as an IPv4 address and its IPv6-mapped form do.
-pub fn is_same_source(one: SocketAddr, other: SocketAddr) -> bool {
-    Key::new(0, one) == Key::new(0, other)
+/// IPv4 addresses take their place among the IPv6 ones.
+pub fn as_number(ip: IpAddr) -> u128 {
+    match ip {
+        IpAddr::V4(ip) => ip.to_ipv6_mapped().into(),
+        IpAddr::V6(ip) => ip.into(),
+    }
 }
 
-#[derive(Debug)]
-struct Pair {
-    port: u16,
-    routes: usize,
-    /// Those of the routes that are a relayed participant's.
-    relayed: usize,
+/// Whether the two lead to one route. Datagrams come without the zone of a link-local address.
+pub fn is_same_source(one: SocketAddr, other: SocketAddr) -> bool {
+    Key::new(0, one) == Key::new(0, other)
 }
 
 #[derive(Debug)]
 pub struct Routes {
     tables: Box<[HashTable<(Key, Route)>]>,
     hasher: RandomState,
-    pairs: Vec<Pair>,
 }
 
 impl Default for Routes {
     fn default() -> Self {
         let tables = (0..TABLES).map(|_| HashTable::new()).collect();
-        Self { tables, hasher: RandomState::default(), pairs: Vec::new() }
+        Self { tables, hasher: RandomState::default() }
     }
 }
 
@@ -87,47 +85,19 @@ impl Routes {
         let key = Key::new(pair, remote);
         let (table, hash) = self.locate(key);
         self.tables[table].insert_unique(hash, (key, route), |entry| self.hasher.hash_one(entry.0));
-        self.count(pair, route, 1);
     }
 
     pub fn remove(&mut self, pair: u16, remote: SocketAddr) {
         let key = Key::new(pair, remote);
         let (table, hash) = self.locate(key);
         if let Ok(entry) = self.tables[table].find_entry(hash, |entry| entry.0 == key) {
-            let ((_, route), _) = entry.remove();
-            self.count(pair, route, -1);
+            entry.remove();
         }
-    }
-
-    pub fn add_pair(&mut self, port: u16) {
-        self.pairs.push(Pair { port, routes: 0, relayed: 0 });
-    }
-
-    pub fn pairs(&self) -> impl Iterator<Item = u16> {
-        self.pairs.iter().map(|pair| pair.port)
-    }
-
-    pub fn pairs_that_relay_nobody(&self) -> impl Iterator<Item = u16> {
-        self.pairs.iter().filter(|pair| pair.relayed == 0).map(|pair| pair.port)
-    }
-
-    pub fn take_unused_pair(&mut self) -> Option<u16> {
-        let unused = (1..self.pairs.len()).find(|&index| self.pairs[index].routes == 0)?;
-        Some(self.pairs.remove(unused).port)
     }
 
     /// The table uses the hash's lowest and highest bits, so the middle ones choose the table.
     fn locate(&self, key: Key) -> (usize, u64) {
         let hash = self.hasher.hash_one(key);
         ((hash >> 32) as usize % TABLES, hash)
-    }
-
-    fn count(&mut self, port: u16, route: Route, change: isize) {
-        if let Some(pair) = self.pairs.iter_mut().find(|pair| pair.port == port) {
-            pair.routes = pair.routes.saturating_add_signed(change);
-            if route.party != Party::Member {
-                pair.relayed = pair.relayed.saturating_add_signed(change);
-            }
-        }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use super::Desk;
 use super::backlog::SessionBacklog;
-use super::roster::{Roster, floor_address};
+use super::roster::Roster;
 use super::stats::Sent;
-use super::{Desk, floor_port};
 use crate::floor::{Notice, Seat, Sink};
 use crate::media::Leg;
 use crate::model::{self, Event, EventKind, Id};
@@ -17,6 +17,7 @@ pub struct Correspondence<'a> {
     pub rules: &'a model::Session,
     pub ssrc: u32,
     pub floor: &'a Id,
+    pub floor_index: usize,
     pub roster: &'a mut Roster,
     pub ssrcs: &'a [Option<u32>],
     pub moderator_epoch: NtpTime,
@@ -26,16 +27,19 @@ pub struct Correspondence<'a> {
 impl Correspondence<'_> {
     /// Encodes `notice` into `out`, unless the member has no floor address.
     pub fn write<'b>(
-        &self,
+        &mut self,
         seat: Seat,
         notice: Notice,
         out: &'b mut [u8; MAX_MESSAGE_LEN],
     ) -> Option<(Leg, Sent, &'b [u8])> {
-        let participant = &self.roster[seat];
-        let remote = floor_address(&participant.settings, self.floor)?;
-        let leg = Leg { port: floor_port(participant.pair), remote };
+        let leg = self.roster[seat].floor_leg(self.floor)?;
+        let line = self.roster[seat].line_of_floor(self.floor_index);
+        let heard_as = line.and_then(|line| line.ssrc());
         // The API has checked the length of every text.
-        let (kind, len) = self.encode_poc(notice, out).ok()?;
+        let (kind, mut len) = self.encode_poc(notice, heard_as, out).ok()?;
+        if let Some(line) = self.roster[seat].line_of_floor(self.floor_index) {
+            len = line.seal(out, len)?;
+        }
         Some((leg, kind, &out[..len]))
     }
 }

@@ -3,15 +3,18 @@
 use std::net::SocketAddr;
 
 use super::backlog::SessionBacklog;
-use super::roster::{Roster, floor_address, stream_address};
+use super::negotiation::SharedCodec;
+use super::roster::{Roster, floor_address, is_nowhere, stream_address};
 use super::routes::{Party, is_same_source};
 use super::scribe::{Correspondence, Scribe};
 use super::{Desk, DropReason, relay};
 use crate::floor::{Floor, Rights, Seat, Turn};
-use crate::media::{DelayLine, Listeners};
+use crate::media::{DelayLine, Listeners, Terms, VIDEO_CLOCK_RATE};
 use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR};
 use crate::time::{Moment, earliest};
 use crate::wire::NtpTime;
+
+const NARROWBAND_CLOCK_RATE: u32 = 8000;
 
 #[derive(Debug)]
 pub struct Session {
@@ -35,6 +38,8 @@ pub struct Session {
 pub struct NamedFloor {
     pub name: Id,
     pub floor: Floor,
+    /// Its first stream, which is the one that Release and Taken refer to.
+    pub lead: u8,
     /// By seat: the SSRC that each member was last seen to use on this floor.
     pub ssrcs: Vec<Option<u32>>,
     /// Present while the floor is delayed.
@@ -48,9 +53,8 @@ pub struct NamedFloor {
 pub struct Stream {
     pub name: Id,
     pub floor: usize,
-    /// It is the first on its floor, so Release and Taken refer to it.
-    pub leads: bool,
     pub listeners: Listeners,
+    pub shared: Option<Box<SharedCodec>>,
 }
 
 /// What one of a participant's addresses is for.
@@ -103,13 +107,13 @@ impl Session {
             floors.push(NamedFloor {
                 name,
                 floor: Floor::new(now),
+                lead: streams.len() as u8,
                 ssrcs: vec![],
                 delay: None,
                 moderator_epoch: NtpTime(0),
             });
-            for (index, name) in governed.into_iter().enumerate() {
-                let listeners = Listeners::default();
-                streams.push(Stream { name, floor, leads: index == 0, listeners });
+            for name in governed {
+                streams.push(Stream { name, floor, listeners: Listeners::default(), shared: None });
             }
         }
         (self.floors, self.streams) = (floors.into(), streams.into());
@@ -124,25 +128,45 @@ impl Session {
         self.floors.iter().position(|floor| &*floor.name == name)
     }
 
+    /// With no codec known, audio is taken to be narrowband and any other stream to be video.
+    pub fn clock_rate(&self, stream: u8) -> u32 {
+        let Stream { name, shared, .. } = &self.streams[usize::from(stream)];
+        let codec = shared.as_ref().map(|shared| &shared.codec).or(self.settings.codecs.get(name));
+        let usual = if stream == 0 { NARROWBAND_CLOCK_RATE } else { VIDEO_CLOCK_RATE };
+        codec.map_or(usual, |codec| codec.clock_rate.max(1))
+    }
+
     /// The distinct addresses in a participant's settings. Nothing in a packet names its stream or
     /// its floor, so an address can serve only one of each.
-    pub fn endpoints(&self, settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
+    pub fn endpoints(
+        &self,
+        settings: &model::Participant,
+        lines: &[Option<Terms>],
+    ) -> Result<Vec<Endpoint>, Refusal> {
         if self.relays() {
             return relay::endpoints(settings);
         }
         let mut endpoints = Vec::new();
+        let somewhere = |address: Option<SocketAddr>| address.filter(|&at| !is_nowhere(at));
         for (stream, Stream { name, .. }) in (0..=u8::MAX).zip(&self.streams) {
-            let Some(remote) = stream_address(settings, name) else { continue };
+            let Some(remote) = somewhere(stream_address(settings, name)) else { continue };
             if Endpoint::at(remote, &mut endpoints).stream.replace(stream).is_some() {
                 let cause = "another of the participant's streams has this address";
                 return Err(Refusal::invalid(format_args!("streams.{name}"), cause));
             }
         }
         for (floor, NamedFloor { name, .. }) in (0..=u8::MAX).zip(&self.floors) {
-            let Some(remote) = floor_address(settings, name) else { continue };
+            let Some(remote) = somewhere(floor_address(settings, name)) else { continue };
             if Endpoint::at(remote, &mut endpoints).floor.replace(floor).is_some() {
                 let cause = "another of the participant's floors has this address";
                 return Err(Refusal::invalid(format_args!("floors.{name}"), cause));
+            }
+        }
+        for (stream, line) in (0..=u8::MAX).zip(lines) {
+            let remote = somewhere(line.as_ref().and_then(|line| line.reports.own_address()));
+            if let Some(remote) = remote.filter(|&at| !endpoints.iter().any(|it| it.is_at(at))) {
+                let (stream, party) = (Some(stream), Party::Reporter);
+                endpoints.push(Endpoint { remote, stream, floor: None, party });
             }
         }
         Ok(endpoints)
@@ -150,14 +174,25 @@ impl Session {
 
     /// The participant's rights on a floor, or `None` if it has no address for it or its streams.
     pub fn rights(&self, seat: Seat, floor: usize) -> Option<Rights> {
-        let settings = &self.roster[seat].settings;
+        let participant = &self.roster[seat];
+        let settings = &participant.settings;
         let floor_control = floor_address(settings, &self.floors[floor].name).is_some();
         let mut governed = self.streams.iter().filter(|stream| stream.floor == floor);
         let has_media = governed.any(|stream| stream_address(settings, &stream.name).is_some());
+        let agreed = participant.agreement().and_then(|agreement| agreement.floors[floor].as_ref());
+        let (max_priority, queuing, timestamps) = match agreed {
+            Some(agreed) => (agreed.max_priority, agreed.queuing, agreed.timestamps),
+            None => {
+                let is_on = |flag| flag == Some(true);
+                (settings.max_priority, is_on(settings.queuing), is_on(settings.timestamps))
+            }
+        };
+        let can_send = participant.agreement().is_none()
+            || participant.lines().any(|line| line.terms.floor == floor && line.terms.sends);
         (floor_control || has_media).then_some(Rights {
-            max_priority: settings.max_priority,
-            queuing: settings.queuing && floor_control,
-            timestamps: settings.timestamps,
+            max_priority: if can_send { max_priority } else { 0 },
+            queuing: queuing && floor_control,
+            timestamps,
             request_for_others: settings.request_for_others,
             floor_control,
         })
@@ -177,7 +212,8 @@ impl Session {
         floor: usize,
         input: impl FnOnce(&mut Floor, &mut Turn) -> R,
     ) -> R {
-        let NamedFloor { name, floor, ssrcs, delay, moderator_epoch } = &mut self.floors[floor];
+        let index = floor;
+        let NamedFloor { name, floor, ssrcs, delay, moderator_epoch, .. } = &mut self.floors[index];
         let queued_before = floor.queue_len();
         if queued_before == 0 {
             *moderator_epoch = desk.epoch;
@@ -190,6 +226,7 @@ impl Session {
                 rules: &self.settings,
                 ssrc: self.ssrc,
                 floor: name,
+                floor_index: index,
                 roster: &mut self.roster,
                 ssrcs,
                 moderator_epoch: *moderator_epoch,

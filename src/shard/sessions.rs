@@ -97,6 +97,7 @@ impl Shard {
             let cause = "cannot change while the session has participants";
             return Err(Refusal::conflict(cause).in_field(field));
         }
+        session.check_codecs(&settings)?;
         session.settings = settings;
         if other_floors {
             let abandoned = self.backlog.abandon(key, &mut session.backlog);
@@ -117,12 +118,12 @@ impl Shard {
     }
 
     fn end_session(&mut self, now: Moment, key: SessionKey, cause: SessionEnd) {
+        for seat in self.sessions[key.index()].roster.all_seats() {
+            self.detach(now, key, seat);
+        }
         let mut session = self.sessions.remove(key.index());
         self.keys.remove(&session.id);
         self.deadlines.remove(key);
-        for seat in session.roster.seats_after(None) {
-            self.routes.remove_participant(&session, seat);
-        }
 
         let stats = &mut self.desk.stats;
         let mut abandoned = self.backlog.abandon(key, &mut session.backlog);
@@ -134,15 +135,5 @@ impl Shard {
         stats.participants -= session.roster.len();
         stats.sessions -= 1;
         session.report(&mut self.desk, now, None, EventKind::SessionEnded { cause });
-    }
-
-    fn describe_session(&self, key: SessionKey) -> model::Session {
-        let session = &self.sessions[key.index()];
-        model::Session {
-            id: Some(session.id.clone()),
-            participants: session.roster.len(),
-            worker: self.desk.settings.worker,
-            ..session.settings.clone()
-        }
     }
 }

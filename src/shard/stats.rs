@@ -13,6 +13,11 @@ pub enum DropReason {
     TooLarge,
     UnknownSource,
     Malformed,
+    /// SRTP that the participant's keys did not protect.
+    Authentication,
+    Replay,
+    /// One that the participant's SDP did not agree to.
+    PayloadType,
     /// RTP from a participant's floor address, or a floor message from its media address.
     WrongAddress,
     UnknownMessage,
@@ -77,11 +82,14 @@ pub struct Stats {
     pub messages_sent: EnumMap<Sent, u64>,
     /// Floor messages that there was no room to keep until they could be sent.
     pub messages_lost: u64,
+    pub addresses_learned: u64,
     pub sessions: usize,
     pub participants: usize,
     pub queue_depth: usize,
     pub grant_latency: Histogram,
     pub queue_wait: Histogram,
+    pub listener_loss: Histogram,
+    pub listener_jitter: Histogram,
 }
 
 impl Stats {
@@ -103,6 +111,7 @@ impl Default for Stats {
             messages_received: EnumMap::default(),
             messages_sent: EnumMap::default(),
             messages_lost: 0,
+            addresses_learned: 0,
             sessions: 0,
             participants: 0,
             queue_depth: 0,
@@ -112,6 +121,12 @@ impl Default for Stats {
             queue_wait: Histogram::new(&[
                 0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0,
             ]),
+            listener_loss: Histogram::new(&[
+                0.0, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.25, 0.5, 0.75,
+            ]),
+            listener_jitter: Histogram::new(&[
+                1e-3, 2.5e-3, 5e-3, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.2, 0.5, 1.0,
+            ]),
         }
     }
 }
@@ -120,24 +135,27 @@ const BUCKETS: usize = 12;
 
 #[derive(Debug, Clone)]
 pub struct Histogram {
-    /// In seconds.
     pub upper_bounds: &'static [f64; BUCKETS],
     /// Cumulative, as Prometheus has them.
     pub buckets: [u64; BUCKETS],
     pub count: u64,
-    pub sum: Duration,
+    pub sum: f64,
 }
 
 impl Histogram {
     fn new(upper_bounds: &'static [f64; BUCKETS]) -> Self {
-        Self { upper_bounds, buckets: [0; BUCKETS], count: 0, sum: Duration::ZERO }
+        Self { upper_bounds, buckets: [0; BUCKETS], count: 0, sum: 0.0 }
     }
 
-    pub fn observe(&mut self, value: Duration) {
+    pub fn observe(&mut self, duration: Duration) {
+        self.observe_value(duration.as_secs_f64());
+    }
+
+    pub fn observe_value(&mut self, value: f64) {
         for (bucket, &bound) in self.buckets.iter_mut().zip(self.upper_bounds) {
-            *bucket += u64::from(value.as_secs_f64() <= bound);
+            *bucket += u64::from(value <= bound);
         }
         self.count += 1;
-        self.sum = self.sum.saturating_add(value);
+        self.sum += value;
     }
 }

@@ -2,9 +2,12 @@
 //! so a huge group cannot hold up a small one.
 
 use super::backlog::{Backlog, Target};
+use super::fan_out::{FanOut, Packet};
 use super::scribe::Correspondence;
 use super::session::{NamedFloor, Session};
 use super::{Desk, DropReason, SessionKey, Shard, Transmit};
+use crate::floor::Seat;
+use crate::media::Timing;
 use crate::time::Moment;
 use crate::wire::MAX_MESSAGE_LEN;
 
@@ -43,7 +46,7 @@ impl Shard {
             let (session, mut budget) = (&mut self.sessions[key.index()], out.room().min(SLICE));
             session.backlog.in_media_lane = false;
             while session.send_job(&mut self.backlog, &mut self.desk, now, &mut budget, out) {}
-            if session.send_delayed(&mut self.desk, &mut budget, out) {
+            if session.send_delayed(&mut self.desk, now, &mut budget, out) {
                 self.settle(now, key);
             } else {
                 self.line_up(key);
@@ -90,18 +93,27 @@ impl Session {
             // Stepping over a seat would make it count as begun, and so exempt from shedding.
             return false;
         } else {
-            let mut forward = |leg| out.forward(leg, buffer, job.len);
-            match job.target {
-                Target::Listeners { stream, talker } => {
-                    let listeners = &self.streams[usize::from(stream)].listeners;
-                    if !listeners.fan_out(talker.index(), &mut job.next_seat, budget, forward) {
-                        return false;
-                    }
+            let (packet, next_seat) = (Packet::Held(buffer, job.len), &mut job.next_seat);
+            let done = match job.target {
+                Target::Listeners { stream, talker, burst, format } => {
+                    let timing =
+                        Timing { burst, at: job.received_at, clock_rate: self.clock_rate(stream) };
+                    self.fan_out(desk, stream, talker, next_seat, budget)
+                        .media(packet, format, timing, out)
+                }
+                Target::Reports { stream, talker, burst, private } => {
+                    let floor = self.floors[self.streams[usize::from(stream)].floor].name.clone();
+                    let fan_out = self.fan_out(desk, stream, talker, next_seat, budget);
+                    fan_out.reports(packet, &floor, (burst, private), out)
                 }
                 Target::One(leg) => {
-                    forward(leg);
+                    out.forward(leg, buffer, job.len);
                     *budget -= 1;
+                    true
                 }
+            };
+            if !done {
+                return false;
             }
             desk.stats.forwarded += 1;
         }
@@ -114,28 +126,54 @@ impl Session {
     fn send_delayed(
         &mut self,
         desk: &mut Desk,
+        now: Moment,
         budget: &mut usize,
         out: &mut impl Transmit,
     ) -> bool {
         let mut finished = 0;
-        for NamedFloor { floor, delay, .. } in &mut self.floors {
-            let (Some(line), Some(talker)) = (delay, floor.talker()) else { continue };
-            finished += u64::from(line.send(|stream, packet, next_seat| {
-                let listeners = &self.streams[usize::from(stream)].listeners;
-                listeners.fan_out(talker.index(), next_seat, budget, |leg| out.send(leg, packet))
+        for index in 0..self.floors.len() {
+            let NamedFloor { floor, delay, .. } = &mut self.floors[index];
+            let (Some(talker), burst) = (floor.talker(), floor.burst_number()) else { continue };
+            let Some(mut line) = delay.take() else { continue };
+            finished += u64::from(line.send(|stream, format, packet, next_seat| {
+                let timing = Timing { burst, at: now, clock_rate: self.clock_rate(stream) };
+                let fan_out = self.fan_out(desk, stream, talker, next_seat, budget);
+                fan_out.media(Packet::Copied(packet), format, timing, out)
             }));
+            self.floors[index].delay = Some(line);
         }
         desk.stats.forwarded += finished;
         finished > 0
     }
 
+    fn fan_out<'a>(
+        &'a mut self,
+        desk: &'a mut Desk,
+        stream: u8,
+        talker: Seat,
+        next_seat: &'a mut usize,
+        budget: &'a mut usize,
+    ) -> FanOut<'a> {
+        let (stream, roster) = ((stream, &self.streams[usize::from(stream)]), &mut self.roster);
+        FanOut { stream, talker, roster, scratch: &mut desk.scratch, next_seat, budget }
+    }
+
     fn send_bulletins(&mut self, desk: &mut Desk, mut budget: usize, out: &mut impl Transmit) {
         let mut buffer = [0; MAX_MESSAGE_LEN];
-        for NamedFloor { name, floor, ssrcs, moderator_epoch, .. } in &mut self.floors {
+        for (floor_index, named) in self.floors.iter_mut().enumerate() {
+            let NamedFloor { name, floor, ssrcs, moderator_epoch, .. } = named;
             let (rules, ssrc, roster) = (&self.settings, self.ssrc, &mut self.roster);
             let moderator_epoch = *moderator_epoch;
-            let correspondence =
-                Correspondence { rules, ssrc, floor: name, roster, ssrcs, moderator_epoch, desk };
+            let mut correspondence = Correspondence {
+                rules,
+                ssrc,
+                floor: name,
+                floor_index,
+                roster,
+                ssrcs,
+                moderator_epoch,
+                desk,
+            };
             while budget > 0
                 && let Some((seat, notice)) = floor.next_bulletin(rules)
             {

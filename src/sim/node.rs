@@ -7,7 +7,9 @@ use super::agenda::Alarm;
 use super::network::Packet;
 use super::scenario::EPOCH;
 use crate::media::Leg;
+use crate::media::Ssrcs;
 use crate::model::millis;
+use crate::reach::Reach;
 use crate::shard::{BufferId, Incoming, Lease, Rate, Settings, Shard, Transmit};
 use crate::time::Moment;
 
@@ -36,7 +38,8 @@ impl Node {
         // The limits are out of reach, so that the oracle can insist on every packet.
         let mut shard = Shard::new(Settings {
             worker: 0,
-            advertised_ip: Ipv4Addr::LOCALHOST.into(),
+            reach: Reach::from_ip(Ipv4Addr::LOCALHOST),
+            ssrcs: Ssrcs::starting_at(1),
             max_participants: 100,
             media_rate: Rate::new(10_000, 10_000),
             floor_rate: Rate::new(10_000, 10_000),
@@ -45,7 +48,7 @@ impl Node {
             buffers: BUFFERS,
             seed,
         });
-        (NODE_PAIR..).step_by(2).take(MAX_PEOPLE).for_each(|pair| shard.add_ports(pair));
+        (NODE_PAIR..).step_by(2).take(MAX_PEOPLE).for_each(|pair| shard.add_ports(pair, 0));
         shard.set_epoch(EPOCH);
         let free = (0..).take(BUFFERS).map(BufferId).collect();
         let sockets = Sockets { host, room: 0, sent: Vec::new(), held: vec![None; BUFFERS], free };
@@ -61,7 +64,7 @@ impl Node {
     pub fn receive(&mut self, now: Moment, packet: &Packet) {
         let buffer = self.sockets.free.pop().expect("a receive buffer is free");
         let port = self.pairs[packet.to.person] + packet.to.port % 2;
-        let (from, bytes) = (packet.from.socket(), &packet.bytes[..]);
+        let (from, bytes) = (packet.from.socket(), &mut packet.bytes.clone()[..]);
         match self.shard.receive(now, Incoming { port, from, bytes, buffer, arrived_at: now }) {
             Lease::Done => self.sockets.free.push(buffer),
             Lease::Held => self.sockets.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
@@ -91,6 +94,10 @@ impl Node {
 impl Transmit for Sockets {
     fn room(&self) -> usize {
         self.room
+    }
+
+    fn read(&self, buffer: BufferId, len: usize) -> &[u8] {
+        &self.held[usize::from(buffer.0)].as_ref().expect("the buffer is held")[..len]
     }
 
     fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize) {

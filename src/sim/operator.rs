@@ -8,6 +8,7 @@ use super::world::World;
 use crate::client::Setup;
 use crate::model::{self, Approval, Confirmation, Controlling, Grant, Rejection};
 use crate::shard::FloorCall;
+use crate::shard::Supply;
 
 impl World {
     pub fn operate(&mut self) {
@@ -72,7 +73,9 @@ impl World {
         adjust(&mut document);
         self.trace(format_args!("  puts {document:?}"));
         let shard = &mut self.controlling.shard;
-        shard.put_participant(self.now, SESSION, id(person).into(), document.clone()).unwrap();
+        shard
+            .put_participant(self.now, SESSION, id(person).into(), document.clone(), Supply::NoMore)
+            .unwrap();
         let stimulus = self.oracle.put_participant(self.now, person, document);
         self.judge_call(stimulus);
         if profile.relayed {
@@ -89,8 +92,9 @@ impl World {
             ..handset.profile.addressed(handset.address)
         };
         let shard = &mut self.participating.shard;
-        let (_, joined) =
-            shard.put_participant(self.now, SESSION, id(person).into(), document).unwrap();
+        let (_, joined) = shard
+            .put_participant(self.now, SESSION, id(person).into(), document, Supply::NoMore)
+            .unwrap();
         self.participating.pairs[person] = joined.local.unwrap().rtp.port();
         self.wake_soon(Host::Participating);
     }

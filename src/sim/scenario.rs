@@ -155,11 +155,12 @@ impl Profile {
             name: random.bool().then(|| id(person).into()),
             ssrc: random.bool().then(|| ssrc(person, 0)),
             max_priority: pick(random, [0, 1, 1, 1, 2, 2, 3, 3, 3]),
-            queuing: self.queuing,
-            timestamps: random.bool(),
+            queuing: Some(self.queuing),
+            timestamps: Some(random.bool()),
             privacy: one_in(random, 4),
             implicit_request: self.floor_control && random.bool(),
-            implicit_floor: (self.floors > 1 && one_in(random, 3)).then(|| FLOORS[1].into()),
+            implicit_floor: (self.floors > 1 && one_in(random, 3))
+                .then(|| Box::new(FLOORS[1].into())),
             request_for_others: random.bool(),
             ..self.addressed(first)
         }

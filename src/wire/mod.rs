@@ -17,6 +17,7 @@ mod cursor;
 pub mod moderation;
 mod ntp;
 pub mod poc;
+pub(crate) mod report;
 pub mod rtcp;
 pub mod rtp;
 

@@ -232,6 +232,10 @@ impl Backend for Uring {
         &self.buffers
     }
 
+    fn buffers_mut(&mut self) -> &mut Buffers {
+        &mut self.buffers
+    }
+
     fn free_buffers(&self) -> usize {
         self.provided.free
     }

@@ -90,7 +90,10 @@ impl Xdp {
             let payload = batch.payload(&copies[0], self.uring.buffers());
             let (digest, packet_len) = (Digest::of(payload), self.origin.packet_len(payload.len()));
             // In a loop of their own, the lookups' cache misses overlap.
-            let path_of = |send: &Outgoing| self.paths.to(send.leg.remote.ip(), packet_len);
+            let path_of = |send: &Outgoing| match send.from_first_ip {
+                true => self.paths.to(send.leg.remote.ip(), packet_len),
+                false => Err(Fallback::OtherSource),
+            };
             let paths: ArrayVec<_, MAX_SENDS> = copies.iter().map(path_of).collect();
             for (send, path) in copies.iter().zip(paths) {
                 let to = send.leg.remote;
@@ -122,6 +125,10 @@ impl Xdp {
 impl Backend for Xdp {
     fn buffers(&self) -> &Buffers {
         self.uring.buffers()
+    }
+
+    fn buffers_mut(&mut self) -> &mut Buffers {
+        self.uring.buffers_mut()
     }
 
     fn free_buffers(&self) -> usize {

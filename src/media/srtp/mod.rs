@@ -10,7 +10,6 @@ mod sender;
 #[cfg(test)]
 mod tests;
 
-pub use history::History;
 pub use receiver::{Receiver, Rejection};
 pub use sender::Sender;
 

@@ -7,12 +7,12 @@ pub use link::Link;
 
 use super::backlog::{Job, Target};
 use super::ingress::Fate;
+use super::roster::leg;
 use super::routes::{Party, Route};
 use super::session::{Endpoint, Session};
 use super::stats::{Received, Sent};
-use super::{Consumed, Desk, DropReason, Incoming, Shard, floor_port};
+use super::{Arrival, Consumed, Desk, DropReason, Shard, floor_port};
 use crate::floor::Seat;
-use crate::media::Leg;
 use crate::model::{self, CallType, Refusal};
 use crate::time::{Moment, earliest, is_due};
 use crate::wire::poc::{self, AckReason, SessionType, subtype};
@@ -51,7 +51,7 @@ impl Shard {
         now: Moment,
         route: Route,
         datagram: Datagram,
-        incoming: Incoming,
+        arrival: Arrival,
     ) -> Result<Fate, DropReason> {
         let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
         let is_floor = match datagram {
@@ -83,14 +83,14 @@ impl Shard {
                 (false, false) => Some(node.rtp),
             });
         let port = if is_floor { floor_port(participant.pair) } else { participant.pair };
-        let leg = Leg { port, remote: remote.ok_or(DropReason::NoCall)? };
+        let leg = remote.and_then(|remote| leg(port, remote)).ok_or(DropReason::NoCall)?;
 
         // A floor message goes ahead of other sessions' media, but not of the burst that it ends.
         let waits = !is_floor || !session.backlog.is_empty();
-        let job = Job::new(now, Target::One(leg), incoming.bytes.len());
-        if waits && self.backlog.push(&mut session.backlog, incoming.buffer, job) {
+        let job = Job::new(now, Target::One(leg), arrival.bytes.len());
+        if waits && self.backlog.push(&mut session.backlog, arrival.buffer, job) {
             Ok(Fate::Queued)
-        } else if is_floor && desk.outbox.reply(leg, incoming.bytes, &mut participant.last_reply) {
+        } else if is_floor && desk.outbox.reply(leg, arrival.bytes, &mut participant.last_reply) {
             desk.stats.forwarded += 1;
             Ok(Fate::Copied)
         } else {
@@ -164,6 +164,15 @@ impl Session {
         self.take_step(desk, now, seat, step);
     }
 
+    /// The client's floor address has been learned anew.
+    pub(super) fn follow_client(&mut self, desk: &mut Desk, now: Moment, seat: Seat) {
+        let participant = &mut self.roster[seat];
+        if participant.settings.controlling.is_some() {
+            let step = participant.link.client_moved(now);
+            self.take_step(desk, now, seat, step);
+        }
+    }
+
     pub(super) fn expire_links(&mut self, desk: &mut Desk, now: Moment) {
         if self.links_due.take_if(|due| *due <= now).is_none() {
             return;
@@ -201,10 +210,8 @@ impl Session {
         };
         let mut buffer = [0; MAX_MESSAGE_LEN];
         // The API has checked the length of every text.
-        let Some((remote, len)) = remote.zip(message.encode(self.ssrc, &mut buffer).ok()) else {
-            return;
-        };
-        let leg = Leg { port: floor_port(participant.pair), remote };
+        let leg = remote.and_then(|remote| leg(floor_port(participant.pair), remote));
+        let Some((leg, len)) = leg.zip(message.encode(self.ssrc, &mut buffer).ok()) else { return };
         let accepted = desk.outbox.reply(leg, &buffer[..len], &mut participant.last_reply);
         desk.stats.count_reply(kind, accepted);
     }

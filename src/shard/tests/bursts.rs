@@ -211,8 +211,8 @@ fn grants_are_timed_from_the_request_or_from_the_queue() {
     rig.wait(700);
     rig.send("a", RELEASE);
     let Stats { grant_latency, queue_wait, .. } = rig.stats();
-    assert_eq!((grant_latency.count, grant_latency.sum.as_millis()), (1, 2));
-    assert_eq!((queue_wait.count, queue_wait.sum.as_millis()), (1, 700));
+    assert_eq!((grant_latency.count, grant_latency.sum), (1, 0.002));
+    assert_eq!((queue_wait.count, queue_wait.sum), (1, 0.7));
 }
 
 /// User Plane 6.4.3.4.4.

@@ -41,6 +41,7 @@ impl Driver {
 
     pub fn receive(&mut self, port: u16, from: SocketAddr, bytes: &[u8]) {
         let buffer = self.free.pop().expect("a receive buffer is free");
+        let bytes = &mut bytes.to_vec()[..];
         let incoming = Incoming { port, from, bytes, buffer, arrived_at: self.now };
         let mut lease = Lease::Done;
         without_allocating(|| lease = self.shard.receive(self.now, incoming));
@@ -92,6 +93,10 @@ struct Batch<'a> {
 impl Transmit for Batch<'_> {
     fn room(&self) -> usize {
         BATCH.saturating_sub(self.sent.len())
+    }
+
+    fn read(&self, buffer: BufferId, len: usize) -> &[u8] {
+        &self.held[usize::from(buffer.0)].as_ref().expect("the buffer is held")[..len]
     }
 
     fn forward(&mut self, leg: Leg, buffer: BufferId, len: usize) {

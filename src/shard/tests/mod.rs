@@ -40,8 +40,12 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 
-use super::{Consumed, DropReason, FloorCall, JoinError, Rate, Settings, Shard, Stats, floor_port};
+use super::{
+    Consumed, DropReason, FloorCall, JoinError, Rate, Settings, Shard, Stats, Supply, floor_port,
+};
+use crate::media::Ssrcs;
 use crate::model::{self, Change, FloorState, Refusal, RefusalKind, SPEECH_FLOOR};
+use crate::reach::Reach;
 use crate::time::Moment;
 use crate::wire::{NtpTime, poc};
 use driver::{BATCH, Driver};
@@ -55,7 +59,8 @@ const HOUR_MS: i64 = 3_600_000;
 fn settings() -> Settings {
     Settings {
         worker: 0,
-        advertised_ip: Ipv4Addr::LOCALHOST.into(),
+        reach: Reach::from_ip(Ipv4Addr::LOCALHOST),
+        ssrcs: Ssrcs::starting_at(1),
         max_participants: 5000,
         media_rate: Rate::new(500, 1000),
         floor_rate: Rate::new(20, 40),
@@ -97,7 +102,7 @@ impl Rig {
             pairs: HashMap::new(),
             paused: false,
         };
-        rig.shard().add_ports(FIRST_PAIR);
+        rig.shard().add_ports(FIRST_PAIR, 0);
         rig.shard().set_epoch(EPOCH);
         rig.open("group", session);
         rig
@@ -185,7 +190,8 @@ impl Rig {
         });
         all.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
         let Driver { shard, now, .. } = &mut self.driver;
-        let (_, reply) = shard.put_participant(*now, &self.session, name.into(), document(all))?;
+        let (_, reply) =
+            shard.put_participant(*now, &self.session, name.into(), document(all), Supply::More)?;
         self.pairs.insert(name.into(), reply.local.as_ref().unwrap().rtp.port());
         self.run();
         Ok(reply)

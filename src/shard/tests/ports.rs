@@ -1,5 +1,7 @@
 //! Which pair of ports a participant is placed on, and which addresses it may have.
 
+use std::net::Ipv6Addr;
+
 use super::*;
 
 const SECOND_PAIR: u16 = FIRST_PAIR + 2;
@@ -8,7 +10,7 @@ const SECOND_PAIR: u16 = FIRST_PAIR + 2;
 fn with_twin() -> Rig {
     let mut rig = Rig::trio(json!({}));
     rig.open("other", json!({}));
-    rig.shard().add_ports(SECOND_PAIR);
+    rig.shard().add_ports(SECOND_PAIR, 0);
     let address = rig.media_address("a");
     rig.put("twin", json!({"rtp": address, "floor": null}));
     rig
@@ -17,7 +19,7 @@ fn with_twin() -> Rig {
 #[test]
 fn participants_of_all_sessions_share_the_first_pair() {
     let mut rig = Rig::trio(json!({}));
-    rig.shard().add_ports(SECOND_PAIR);
+    rig.shard().add_ports(SECOND_PAIR, 0);
     rig.open("other", json!({}));
     let local = rig.try_put("d", json!({})).unwrap().local;
     assert_eq!(json!(local), json!({"rtp": "127.0.0.1:20000", "floor": "127.0.0.1:20001"}));
@@ -27,13 +29,17 @@ fn participants_of_all_sessions_share_the_first_pair() {
 fn an_address_that_is_taken_on_every_pair_needs_ports_and_changes_nothing() {
     let mut rig = Rig::trio(json!({}));
     let floor = rig.floor_address("a");
-    let mapped = format!("[::ffff:127.0.0.1]:{}", floor.port());
-    assert_eq!(rig.try_put("b", json!({"floor": floor})), Err(JoinError::NeedsPorts));
+    assert_eq!(
+        rig.try_put("b", json!({"floor": floor})),
+        Err(JoinError::NeedsPorts { interface: 0 })
+    );
     rig.send("b", RELEASE);
     rig.expect("b: Idle");
     rig.open("other", json!({}));
-    assert_eq!(rig.try_put("twin", json!({"rtp": floor})), Err(JoinError::NeedsPorts));
-    assert_eq!(rig.try_put("twin", json!({"floor": mapped})), Err(JoinError::NeedsPorts));
+    assert_eq!(
+        rig.try_put("twin", json!({"rtp": floor})),
+        Err(JoinError::NeedsPorts { interface: 0 })
+    );
     rig.expect_events("session_created");
 }
 
@@ -71,31 +77,33 @@ fn a_pair_is_given_back_when_its_last_participant_goes_but_the_first_never_is() 
 }
 
 #[test]
-fn a_participant_is_not_put_back_on_a_pair_that_was_given_up() {
+fn an_open_offer_holds_the_ports_that_it_names() {
     let mut rig = with_twin();
     rig.put("twin", json!({"rtp": null, "floor": null}));
-    assert_eq!(rig.shard().take_unused_ports(), Some(SECOND_PAIR));
-    rig.put("twin", json!({}));
-    assert_eq!(rig.pair("twin"), FIRST_PAIR);
+    assert_eq!((rig.pair("twin"), rig.shard().take_unused_ports()), (SECOND_PAIR, None));
 }
 
 #[test]
-fn one_address_spelt_in_two_ways_serves_media_and_floor_control() {
+fn an_ipv4_address_spelt_as_ipv6_is_refused_since_it_would_be_a_second_name() {
     let mut rig = Rig::group(json!({}), "b", json!({}));
-    let mapped = format!("[::ffff:127.0.0.1]:{}", rig.media_address("a").port());
-    rig.join_all("a", json!({"floor": mapped}));
-    rig.send_media("a", request(1));
-    rig.talk("a", 1);
-    rig.expect("a: Granted; b: Taken a, RTP 1");
+    let mapped = format!("[::ffff:127.0.0.1]:{}", rig.media_address("b").port());
+    let refusal = Refusal::invalid("floor", "must be IPv4, as media-ip is");
+    assert_eq!(rig.try_put("a", json!({"floor": mapped})), Err(refusal.into()));
 }
 
 #[test]
-fn an_ipv6_participant_talks_with_ipv4_ones() {
-    let mut rig = Rig::group(json!({}), "b", json!({}));
-    let address =
-        SocketAddr::new(std::net::Ipv6Addr::LOCALHOST.into(), rig.floor_address("a").port());
-    rig.join_all("a", json!({"rtp": address, "floor": address}));
-    rig.deliver(floor_port(FIRST_PAIR), address, &request(1).bytes(1));
-    rig.deliver(FIRST_PAIR, address, &speech(1).bytes(1));
+fn an_ipv6_participant_talks_with_ipv4_ones_from_a_pair_of_its_family() {
+    let mut both = settings();
+    both.reach.interfaces.extend(Reach::from_ip(Ipv6Addr::LOCALHOST).interfaces);
+    let mut rig = Rig::with_settings(both, json!({}));
+    rig.join_all("b", json!({}));
+    let address = SocketAddr::new(Ipv6Addr::LOCALHOST.into(), rig.floor_address("a").port());
+    let addresses = json!({"rtp": address, "floor": address});
+    assert_eq!(rig.try_put("a", addresses.clone()), Err(JoinError::NeedsPorts { interface: 1 }));
+
+    rig.shard().add_ports(SECOND_PAIR, 1);
+    rig.join_all("a", addresses);
+    rig.deliver(floor_port(SECOND_PAIR), address, &request(1).bytes(1));
+    rig.deliver(SECOND_PAIR, address, &speech(1).bytes(1));
     rig.expect("a: Granted; b: Taken a, RTP 1");
 }

@@ -134,7 +134,7 @@ impl FloorModel {
         let (roll, own) = (step.roll, self.ask_for(step, person).filter(|it| it.sender == person));
         let justified = match cause {
             DenyCause::Taken => {
-                let may_queue = own.is_some() && roll.document(person).queuing;
+                let may_queue = own.is_some() && roll.document(person).queuing == Some(true);
                 self.talker().or(self.early_talker).is_some() && !may_queue
             }
             DenyCause::Alone => roll.members(self.index).count() == 1,

@@ -95,7 +95,7 @@ fn place_of(person: Person, floor: &FloorModel, roll: &Roll) -> Option<QueueStat
         QueuePositions::Withheld => QueueStatus::WITHHELD,
     };
     let is_told = request.section == Section::Queued
-        && roll.document(person).queuing
+        && roll.document(person).queuing == Some(true)
         && roll.members(floor.index).count() > 1;
     is_told.then_some(QueueStatus { priority: request.priority, position })
 }

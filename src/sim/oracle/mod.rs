@@ -155,7 +155,7 @@ impl Oracle {
         let (sender, floor) = (packet.from.person, packet.from.floor());
         let rights = self.roll.document(sender);
         let window = millis(self.roll.session.queue.timestamp_window_ms);
-        let timestamp = request.timestamp.filter(|_| rights.timestamps).map(|time| {
+        let timestamp = request.timestamp.filter(|_| rights.timestamps == Some(true)).map(|time| {
             Moment::from_nanos(time.nanos_since(EPOCH)).clamp(now - window, now + window)
         });
         let priority = request.level().min(rights.max_priority.max(1));

@@ -1,0 +1,28 @@
+//! Asks for the floor on behalf of an endpoint that has no button, when its audio starts.
+
+use std::time::Duration;
+
+use crate::time::Moment;
+
+/// Audio that follows a pause this long is a new attempt to talk.
+const PAUSE: Duration = Duration::from_millis(500);
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Trigger {
+    heard_at: Moment,
+    /// It has asked since the last pause. Asking again would undo a Revoke, or pester a moderator.
+    spent: bool,
+}
+
+impl Trigger {
+    /// Takes a packet that is not silent, and returns whether to ask.
+    pub fn hear(&mut self, now: Moment) -> bool {
+        self.spent &= now.since(self.heard_at) < PAUSE;
+        self.heard_at = now;
+        !self.spent
+    }
+
+    pub fn spend(&mut self) {
+        self.spent = true;
+    }
+}
