@@ -17,7 +17,9 @@ mod io;
 mod media;
 mod model;
 mod node;
+mod reach;
 mod room;
+mod sdp;
 mod server;
 mod shard;
 #[cfg(test)]

@@ -2,8 +2,10 @@
 //! types, and the OpenAPI schemas are derived from them, doc comments included.
 
 mod call;
+mod codec;
 mod event;
 mod floor;
+mod named;
 mod participant;
 mod refusal;
 mod session;
@@ -19,8 +21,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 pub use call::*;
+pub use codec::*;
 pub use event::*;
 pub use floor::*;
+pub use named::*;
 pub use participant::*;
 pub use refusal::*;
 pub use session::*;
