@@ -213,6 +213,11 @@ fn survives_a_wrap_a_late_join_and_a_long_hold(suite: &'static str) {
     late.hear(END + 1);
     late.wait_for(subtype::TAKEN);
     assert_unbroken(&[before_hold, held.hear(END + 1)]);
+
+    steady.hear(END + 1);
+    steady.change_key(&relay);
+    talker.talk(END + 2);
+    assert_ne!(steady.hear(END + 2).ssrc, heard[0].ssrc);
 }
 
 #[test]
@@ -241,7 +246,7 @@ fn keys_are_in_no_get_reply_event_or_log() {
     let events: Vec<_> = events.map(|event| event.to_string()).collect();
     assert!(relay.process.wait().success());
     assert!(events.iter().any(|event| event.contains("gcm-sdes-mki")));
-    assert!(relay.process.log.iter().any(|line| line.contains("DEBUG")));
+    assert!(relay.process.log.iter().any(|line| line.contains("stopping")));
 
     let shown = [shown, events, relay.process.log.clone()].concat().join("\n");
     for key in phones.iter().flat_map(|phone| [&phone.key, &phone.servers_key]) {

@@ -62,6 +62,14 @@ impl Phone {
         assert_eq!(answered_key(&reply, self.suite), self.servers_key);
     }
 
+    /// Re-offers a new key, and forgets its counts in both directions as many phones then do.
+    pub fn change_key(&mut self, relay: &Relay) {
+        self.key = random_key(self.suite);
+        self.offer_direction(relay, "sendrecv");
+        self.incoming = Libsrtp::new(self.suite, &self.servers_key);
+        self.restart();
+    }
+
     /// Forgets the indexes that it has used, as a phone that restarts with its old key does.
     pub fn restart(&mut self) {
         self.outgoing = Libsrtp::new(self.suite, &self.key);
