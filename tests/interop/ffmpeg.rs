@@ -70,7 +70,7 @@ fn packets(audio: &[u8]) -> u64 {
 }
 
 /// The sentence as G.711, in whole packets.
-fn say(sentence: &str) -> Vec<u8> {
+pub fn say(sentence: &str) -> Vec<u8> {
     let wav = run("espeak-ng", &["--stdout", sentence], b"");
     let mut audio = run("ffmpeg", &[&["-i", "-"], &MU_LAW[..], &["-"]].concat(), &wav);
     audio.resize(audio.len().next_multiple_of(PACKET_BYTES), 0xff);

@@ -6,6 +6,8 @@ mod support;
 mod ffmpeg;
 mod nat;
 mod promtool;
+mod sdp;
+mod sip;
 mod terminal;
 mod tools;
 mod tshark;

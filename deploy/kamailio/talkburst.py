@@ -1,0 +1,223 @@
+"""The calls to talkburst's API that kamailio.cfg makes with python_exec.
+
+They are in Python because Debian's http_client module can send neither PUT nor DELETE.
+Each leaves the SIP reply in $var(status), $var(reason), $var(warning), $var(retry_after)
+and $var(sdp). A `call` is the participant's path in the API.
+"""
+
+import base64
+import functools
+import http.client
+import json
+import os
+import re
+from typing import NamedTuple
+from urllib.parse import quote, unquote_to_bytes, urlencode, urlsplit
+
+import KSR
+
+TIMEOUT_SECONDS = 3
+RETRY_SECONDS = "5"
+MAX_NAME_BYTES = 255
+REASONS = {
+    200: "OK",
+    400: "Bad Request",
+    404: "No Such Group",
+    413: "Request Entity Too Large",
+    415: "Unsupported Media Type",
+    481: "Call/Transaction Does Not Exist",
+    486: "Busy Here",
+    488: "Not Acceptable Here",
+    500: "Server Internal Error",
+    503: "Service Unavailable",
+}
+# Never JSON, with which a caller could choose its own rights.
+SDP_TYPES = re.compile(rb"(application/sdp|multipart/[\w-]+) *(;[ -~]*)?", re.IGNORECASE)
+FLOOR_LINE = re.compile(rb"^m=application +[1-9]\d* +udp +TBCP", re.IGNORECASE | re.MULTILINE)
+
+
+class Refusal(Exception):
+    """A SIP error, with the code and text of its Warning (RFC 3261 20.43)."""
+
+    def __init__(self, status, text="", warning_code=399, retry_after=RETRY_SECONDS):
+        super().__init__(text)
+        self.status, self.retry_after = status, retry_after
+        # The API may quote the caller, and nothing in that may end the header.
+        text = re.sub(r'[^ -~]|["\\]', "'", text)[:300]
+        self.warning = f'{warning_code} talkburst "{text}"' if text else ""
+
+
+class Reply(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: str
+
+
+def setting(name):
+    return KSR.pv.get(f"$def({name})").strip('"')
+
+
+def enabled(name):
+    return setting(name) != "0"
+
+
+def raw(variable):
+    """A pseudo-variable as bytes, since a caller's text need not be UTF-8."""
+    if KSR.pv.is_null(f"${variable}") or not KSR.pv.get(f"$({variable}{{s.len}})"):
+        return b""
+    return base64.b64decode(KSR.pv.get(f"$({variable}{{s.encode.base64}})"))
+
+
+def api(method, path, body=b"", content_type=None):
+    url = urlsplit(setting("API_URL"))
+    headers = {"Content-Type": content_type} if content_type else {}
+    if token := setting("API_TOKEN") or os.environ.get("TALKBURST_ADMIN_TOKEN"):
+        headers["Authorization"] = f"Bearer {token}"
+    connect = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
+    connection = connect(url.netloc, timeout=TIMEOUT_SECONDS)
+    try:
+        connection.request(method, url.path.rstrip("/") + path, body, headers)
+        reply = connection.getresponse()
+        return Reply(reply.status, reply.read(), reply.getheader("Retry-After", RETRY_SECONDS))
+    except (OSError, http.client.HTTPException) as error:
+        KSR.err(f"talkburst does not answer {method} {path}: {error}\n")
+        raise Refusal(503) from error
+    finally:
+        connection.close()
+
+
+def check(reply, not_found):
+    """Returns the body of a good reply, and turns any other into its SIP error."""
+    if reply.status < 300:
+        return reply.body
+    if reply.status == 404:
+        raise Refusal(not_found)
+    if reply.status in (502, 503, 504):
+        raise Refusal(503, retry_after=reply.retry_after)
+    if reply.status not in (400, 409, 413, 415, 422):
+        KSR.err(f"talkburst answers {reply.status}: {reply.body!r}\n")
+        raise Refusal(500)
+    problem = json.loads(reply.body)
+    if reply.status == 422 and problem.get("field", "").startswith("sdp"):
+        raise Refusal(488, problem["detail"], 305 if "codec" in problem["detail"] else 399)
+    raise Refusal({409: 486, 422: 400}.get(reply.status, reply.status), problem["detail"])
+
+
+def put_sdp(call, sdp_type, **fields):
+    """Sends the request's body. An empty one asks for talkburst's offer."""
+    body, content_type = raw("rb"), b"application/sdp"
+    if body:
+        fields["sdp_type"], content_type = sdp_type, raw("cT")
+    if not SDP_TYPES.fullmatch(content_type):
+        raise Refusal(415)
+    if enabled("LEARN_NAT"):
+        ip = KSR.pv.get("$si")
+        fields.update(nat="learn", source=f"{ip}/{128 if ':' in ip else 32}")
+    query = {name: str(v).lower() if isinstance(v, bool) else v for name, v in fields.items()}
+    return api("PUT", f"{call}?{urlencode(query, quote_via=quote)}", body, content_type)
+
+
+def update(call, sdp_type):
+    """As put_sdp, but a participant who has been removed must not come back by it."""
+    check(api("GET", call), not_found=481)
+    reply = put_sdp(call, sdp_type)
+    if reply.status == 201:  # Another process handled its BYE between our two calls.
+        api("DELETE", call)
+        raise Refusal(481)
+    return check(reply, not_found=481)
+
+
+def caller():
+    """The settings of a new participant."""
+    offer = raw("rb")
+    is_poc = bool(FLOOR_LINE.search(offer)) if offer else b"+g.poc.talkburst" in raw("ct")
+    fields = {
+        "uri": raw("var(uri)"),
+        "max_priority": KSR.pv.get("$var(max_priority)"),
+        "privacy": b"id" in re.split(rb"\W+", raw("hdr(Privacy)").lower()),
+        "implicit_request": is_poc and enabled("IMPLICIT_REQUEST"),
+        "single_stream": not is_poc and enabled("SINGLE_STREAM"),
+        "talk_on_audio": not is_poc and enabled("TALK_ON_AUDIO"),
+    }
+    name = re.sub(rb"\\(.)", rb"\1", raw("var(name)"))[:MAX_NAME_BYTES].decode(errors="ignore")
+    if name := " ".join(name.split()):
+        fields["name"] = name
+    return fields
+
+
+def create_group(call):
+    codec = setting("GROUP_CODEC")
+    settings = json.dumps({"codecs": {"audio": codec}} if codec else {}).encode()
+    session = call.rsplit("/", 2)[0]
+    check(api("PUT", session, settings, "application/json"), not_found=500)
+
+
+def sets_reply(handler):
+    """Makes the SIP reply of the SDP that `handler` returns, or of the Refusal that it raises."""
+
+    def set_reply(status, sdp=b"", warning="", retry_after=RETRY_SECONDS):
+        KSR.pv.seti("$var(status)", status)
+        KSR.pv.sets("$var(reason)", REASONS[status])
+        KSR.pv.sets("$var(sdp)", sdp.decode())
+        KSR.pv.sets("$var(warning)", warning)
+        KSR.pv.sets("$var(retry_after)", retry_after)
+
+    @functools.wraps(handler)
+    def run(self, _message, *arguments):
+        # Variables outlive a request, so a crash must not leave the last caller's reply in them.
+        set_reply(500)
+        try:
+            set_reply(200, handler(self, *arguments) or b"")
+        except Refusal as refusal:
+            set_reply(refusal.status, warning=refusal.warning, retry_after=refusal.retry_after)
+        return 1
+
+    return run
+
+
+class Talkburst:
+    def child_init(self, _rank):
+        return 0
+
+    def name_call(self, _message):
+        """Sets $var(call). The session is the user that was dialled."""
+        session = quote(unquote_to_bytes(raw("rU")), safe="")
+        participant = quote(raw("ci") + b";" + raw("ft"), safe="")
+        KSR.pv.sets("$var(call)", f"/v1/sessions/{session}/participants/{participant}")
+        return 1
+
+    @sets_reply
+    def probe(self):
+        check(api("GET", "/readyz"), not_found=500)
+
+    @sets_reply
+    def join(self, call):
+        reply = put_sdp(call, "offer", **caller())
+        # PUT replaces a session's settings, so it is only for one that has just been found missing.
+        if reply.status == 404 and enabled("CREATE_GROUPS"):
+            create_group(call)
+            reply = put_sdp(call, "offer", **caller())
+        return check(reply, not_found=404)
+
+    @sets_reply
+    def renegotiate(self, call):
+        return update(call, "offer")
+
+    @sets_reply
+    def take_answer(self, call):
+        """An ACK cannot be refused, so a missing or useless answer ends the call."""
+        try:
+            if not raw("rb"):
+                raise Refusal(488, "the ACK has no answer")
+            update(call, "answer")
+        except Refusal as refusal:
+            KSR.warn(f"removing {call}: {refusal.status} {refusal.warning}\n")
+            api("DELETE", call)
+
+    @sets_reply
+    def leave(self, call):
+        check(api("DELETE", call), not_found=481)
+
+
+def mod_init():
+    return Talkburst()
