@@ -84,21 +84,15 @@ fn a_softphone_hears_nothing_on_hold_and_hears_again_after_it() {
         let mut caller = PocCaller::dial("crew", 1);
         let mut phone = Softphone::listen("crew", "");
         let sent = || relay.metrics().count(r#"packets_sent_total{kind="media"}"#);
-        let is_held = || {
-            let members = members(relay, "crew");
-            members.iter().any(|m| m["local"]["sdp"].as_str().unwrap().contains("a=recvonly"))
-        };
         caller.say(&before);
         assert_records(&phone, &[&before]);
 
-        phone.command("hold");
-        wait_until("the phone holds", is_held);
+        phone.renegotiate("hold");
         let sent_before = sent();
         caller.say(&during);
         assert_eq!(sent(), sent_before);
 
-        phone.command("resume");
-        wait_until("the phone resumes", || !is_held());
+        phone.renegotiate("resume");
         caller.say(&after);
         assert_records(&phone, &[&before, &after]);
     });

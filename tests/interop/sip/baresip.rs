@@ -70,6 +70,13 @@ impl Softphone {
         writeln!(self.process.child.stdin.as_ref().unwrap(), "/{command}").unwrap();
     }
 
+    /// Gives a command that sends a re-INVITE, and waits until the phone has taken the answer.
+    pub fn renegotiate(&mut self, command: &str) {
+        self.command(command);
+        self.process.wait_for_line(&format!("call: {command}"));
+        self.process.wait_for_line("stream: update");
+    }
+
     /// All that has come out of its jitter buffer and decoder so far.
     pub fn recording(&self) -> Vec<i16> {
         let files = fs::read_dir(&self.folder).unwrap().map(|entry| entry.unwrap().path());
