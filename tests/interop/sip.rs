@@ -79,10 +79,19 @@ fn a_softphone_records_two_poc_callers_in_turn() {
 
 #[test]
 fn a_softphone_hears_nothing_on_hold_and_hears_again_after_it() {
+    softphone_holds("");
+}
+
+#[test]
+fn a_softphone_with_srtp_hears_again_after_hold() {
+    softphone_holds(SRTP);
+}
+
+fn softphone_holds(options: &str) {
     with_crew(&[], |relay| {
         let [before, during, after] = ["Before.", "During.", "After."].map(sentence);
         let mut caller = PocCaller::dial("crew", 1);
-        let mut phone = Softphone::listen("crew", "");
+        let mut phone = Softphone::listen("crew", options);
         let sent = || relay.metrics().count(r#"packets_sent_total{kind="media"}"#);
         caller.say(&before);
         assert_records(&phone, &[&before]);
@@ -94,7 +103,11 @@ fn a_softphone_hears_nothing_on_hold_and_hears_again_after_it() {
 
         phone.renegotiate("resume");
         caller.say(&after);
-        assert_records(&phone, &[&before, &after]);
+        // baresip drops its recorder on hold and never puts it back, so its own counts must do.
+        let packets = (before.len() + after.len()) / FRAME_SAMPLES;
+        wait_until("the phone has every packet", || phone.progress().packets == packets);
+        let resumed_at = (before.len() + during.len()) as f64 / 8000.0;
+        assert!(phone.progress().decoded_seconds > resumed_at);
     });
 }
 

@@ -22,6 +22,13 @@ pub struct Softphone {
     folder: TempDir,
 }
 
+/// How far the phone has got with what it receives.
+pub struct Progress {
+    pub packets: usize,
+    /// From the first RTP timestamp that was decoded to the last.
+    pub decoded_seconds: f64,
+}
+
 impl Softphone {
     /// Calls as `sip:USER@example.org` with the account's `options`, and once answered says `speech`.
     pub fn dial(group: &str, user: &str, options: &str, speech: &[u8]) -> Self {
@@ -75,6 +82,17 @@ impl Softphone {
         self.command(command);
         self.process.wait_for_line(&format!("call: {command}"));
         self.process.wait_for_line("stream: update");
+    }
+
+    pub fn progress(&mut self) -> Progress {
+        self.command("audio_debug");
+        self.process.wait_for_line("decode:");
+        let mut word_after = |label| {
+            let line = self.process.wait_for_line(label);
+            line.split_once(label).unwrap().1.split(' ').next().unwrap().to_owned()
+        };
+        let decoded_seconds = word_after("time = ").parse().unwrap();
+        Progress { packets: word_after("rcvd=").parse().unwrap(), decoded_seconds }
     }
 
     /// All that has come out of its jitter buffer and decoder so far.
