@@ -213,12 +213,14 @@ fn other_requests_are_told_what_is_supported() {
 }
 
 #[test]
-fn the_token_is_sent_and_a_full_or_absent_relay_gives_503() {
+fn the_token_is_sent_and_a_full_or_absent_relay_refuses_calls() {
     in_own_network(|| {
-        let flags = ["--admin-token", "a-token-for-the-test", "--max-sessions", "1"];
+        let flags =
+            ["--admin-token=a-token-for-the-test", "--max-sessions=1", "--max-participants=1"];
         let mut relay = Relay::with_flags("auto", &flags);
         let _kamailio = Kamailio::start(&relay, &[r#"API_TOKEN="a-token-for-the-test""#]);
         connect(&mut Dialog::new("first", "one"));
+        Dialog::new("first", "two").invite(&describe(&handset())).expect(486);
         let assert_unavailable = |method, body: &str| {
             let response = Dialog::new("second", "two").request(method, body).expect(503);
             assert!(response.header("Retry-After").parse::<u32>().unwrap() > 0);
