@@ -84,6 +84,9 @@ impl Dialog {
             _ => SdpType::Offer,
         });
         let remote = repeated.as_ref().unwrap_or(remote);
+        let is_repeat = repeated.is_some() && self.phase == Phase::Took(kind);
+        let held = is_repeat.then(|| self.with_agreed_codecs(terms));
+        let terms = held.as_ref().unwrap_or(terms);
         let (lines, agreement) = match (kind, self.phase) {
             (SdpType::Offer, _) => answering::answer(remote, terms, self)?,
             (SdpType::Answer, Phase::AwaitingAnswer | Phase::Took(SdpType::Answer)) => {
@@ -95,7 +98,6 @@ impl Dialog {
                 ));
             }
         };
-        let is_repeat = repeated.is_some() && self.phase == Phase::Took(kind);
         Ok(Self {
             phase: Phase::Took(kind),
             lines: lines.into(),
@@ -107,6 +109,16 @@ impl Dialog {
             is_repeat,
             ..*self
         })
+    }
+
+    /// The participant may never see our reply to a repeat, so that must not choose afresh.
+    fn with_agreed_codecs(&self, terms: &Terms) -> Terms {
+        let mut terms = terms.clone();
+        for (index, stream) in terms.streams.iter_mut().enumerate() {
+            let agreed = self.stream(index).map(|agreed| agreed.codec.clone());
+            stream.codec = stream.codec.take().or(agreed);
+        }
+        terms
     }
 
     fn offer(&self, terms: &Terms) -> Self {
