@@ -42,7 +42,13 @@ impl Plan {
 
     /// Whether it answers an offer of ours, which has named the ports.
     pub fn is_answer(&self) -> bool {
-        self.special.as_ref().and_then(|it| it.dialog.as_ref()).is_some_and(Dialog::is_answered)
+        self.special.as_ref().is_some_and(Special::is_answer)
+    }
+}
+
+impl Special {
+    fn is_answer(&self) -> bool {
+        self.dialog.as_ref().is_some_and(Dialog::is_answered)
     }
 }
 
@@ -69,7 +75,8 @@ impl Session {
 
         let lines = special.as_ref().map_or(&[][..], |special| &special.lines);
         let source = source(&settings)?;
-        let interface = interface(reach, &settings, source, former)?;
+        let is_answer = special.as_ref().is_some_and(Special::is_answer);
+        let interface = interface(reach, &settings, source, former, is_answer)?;
         let endpoints = self.endpoints(&settings, lines)?;
         let by_sdp = special.as_ref().is_some_and(|special| special.dialog.is_some());
         for (field, address) in signalled(&settings, lines) {
@@ -238,6 +245,7 @@ fn interface(
     settings: &model::Participant,
     source: Option<IpNet>,
     former: Option<&Participant>,
+    is_answer: bool,
 ) -> Result<usize, Refusal> {
     if let Some(&wanted) = settings.media_ip.as_deref() {
         let unknown = || Refusal::invalid("media_ip", "must be one of media-ip or advertise-ip");
@@ -246,7 +254,9 @@ fn interface(
     let present = former.map(|former| usize::from(former.interface));
     let signalled = settings.rtp.map(|rtp| rtp.ip()).filter(|ip| !ip.is_unspecified());
     let remote: Option<IpAddr> = source.map(|source| source.addr()).or(signalled);
-    Ok(remote.map(|ip| reach.interface_towards(ip)).or(present).unwrap_or(0))
+    let reaches = |&it: &usize| remote.is_none_or(|ip| reach.check_source(it, ip.into()).is_ok());
+    let offered = present.filter(|_| is_answer).filter(reaches);
+    Ok(offered.or(remote.map(|ip| reach.interface_towards(ip))).or(present).unwrap_or(0))
 }
 
 /// Each address that we would send to, with the field that gives it.
