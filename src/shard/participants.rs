@@ -85,7 +85,7 @@ impl Shard {
         // First, so that a moderator's own implicit request needs no approval.
         self.assign_moderator(now, key);
         self.join_floors(now, key, seat, former.as_ref());
-        self.publish_sdp(key, seat, seated.is_none());
+        self.publish_sdp(key, seat, is_joining(former.as_ref()));
         self.settle(now, key);
         let change = if seated.is_some() { Change::Updated } else { Change::Created };
         Ok((change, self.describe_participant(key, seat, Secrets::Shown)))
@@ -188,8 +188,7 @@ impl Shard {
             let rights = session.rights(seat, index);
             let (participant, named) = (&session.roster[seat], &mut session.floors[index]);
             let settings = &participant.settings;
-            // One that was invited joins with its answer.
-            let implicit_request = former.is_none_or(|(_, former)| former.rtp.is_none())
+            let implicit_request = is_joining(former)
                 && settings.implicit_request
                 && settings.implicit_floor() == &*named.name;
             let moved = former.is_none_or(|(pair, former)| {
@@ -215,6 +214,11 @@ impl Shard {
             });
         }
     }
+}
+
+/// One that was invited joins with its first SDP.
+fn is_joining(former: Option<&(u16, model::Participant)>) -> bool {
+    former.is_none_or(|(_, former)| former.rtp.is_none())
 }
 
 impl Participant {
