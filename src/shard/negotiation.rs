@@ -1,7 +1,7 @@
 //! A participant that joins by SDP: the session's terms for it, and what the agreement means here.
 
 use super::plan::Special;
-use super::roster::Participant;
+use super::roster::{Participant, is_nowhere};
 use super::session::Session;
 use crate::floor::Seat;
 use crate::media::{Keying, PayloadTypes, Reports, Terms};
@@ -47,6 +47,8 @@ impl Session {
                         rtcp if Some(rtcp) == floor => Reports::WithFloor,
                         rtcp => Reports::At(rtcp),
                     },
+                    // Nothing can come from an address on hold, unless another is learned.
+                    sends: agreed.sends && (given.nat == Nat::Learn || !is_nowhere(agreed.rtp)),
                     ssrc: given.ssrc.filter(|_| index == 0).or(agreed.ssrc),
                     ..line(agreed, stream.floor, given.single_stream)
                 }));
