@@ -68,6 +68,8 @@ pub async fn settings(
         let typed = NUMBERS_AND_FLAGS.contains(&&*field).then(|| text.parse().ok()).flatten();
         match &*field {
             "sdp" => return Err(Refusal::invalid(field, "is the body").into()),
+            // A URI has no spaces, so each was the plus of a telephone number.
+            "uri" => document.insert(field.into(), text.replace(' ', "+").into()),
             "srtp" => document.insert(field.into(), serde_json::json!({"suite": text})),
             _ => document.insert(field.into(), typed.unwrap_or_else(|| text.into())),
         };
