@@ -7,6 +7,7 @@ use super::Admin;
 use super::reply::{self, Problem, Response};
 use super::request::{self, Request};
 use crate::model::{Id, Participant, Refusal, RefusalKind};
+use crate::sdp;
 
 pub const MEDIA_TYPE: &str = "application/sdp";
 
@@ -75,8 +76,9 @@ pub async fn settings(
         };
     }
     // Another part of a multipart body may be binary, and a session name may be in Latin-1.
-    let sdp = String::from_utf8_lossy(&body);
-    if !sdp.trim().is_empty() {
+    let text = String::from_utf8_lossy(&body);
+    if !text.trim().is_empty() {
+        let sdp = sdp::media_part(&text).unwrap_or_else(|| text.into_owned());
         document.insert("sdp".to_owned(), sdp.into());
     }
     request::parse(reply::to_json(&document).as_bytes())

@@ -23,7 +23,7 @@ use crate::model::{Codec, Id, Keys, Refusal, Suite};
 
 pub use description::Description;
 pub use dialog::Dialog;
-pub use text::without_keys;
+pub use text::{media_part, without_keys};
 
 /// What the session and the participant's settings allow.
 #[derive(Debug, Clone)]

@@ -49,18 +49,23 @@ fn attribute(text: &str) -> (String, &str) {
     (name.to_ascii_lowercase(), value.trim_start_matches(separates))
 }
 
-/// The lines that matter, each in one spelling and ended by LF. Of a multipart body it takes the
-/// first part that has a media line.
-pub fn tidy(text: &str) -> String {
-    let lines: Vec<_> = text.split(LINE_ENDS).collect();
+/// The first part of a multipart body that has a media line, without its headers. Bare SDP is its
+/// own only part.
+pub fn media_part(text: &str) -> Option<String> {
+    let lines: Vec<_> = text.split_inclusive(LINE_ENDS).collect();
     let mut parts = lines.split(|line| line.trim_start_matches(is_blank).starts_with("--"));
     let is_media =
         |line: &&str| matches!(field(line), Some((b'm', value)) if words(value).count() > 1);
-    let part = parts.find(|part| part.iter().any(is_media)).unwrap_or_default();
+    let part = parts.find(|part| part.iter().any(is_media))?;
+    Some(part.iter().copied().skip_while(|line| field(line).is_none()).collect())
+}
 
+/// The lines that matter, each in one spelling and ended by LF.
+pub fn tidy(text: &str) -> String {
+    let part = media_part(text).unwrap_or_default();
     let mut tidied = String::new();
     let mut has_address = false;
-    for (kind, value) in part.iter().filter_map(|line| field(line)) {
+    for (kind, value) in part.split(LINE_ENDS).filter_map(field) {
         let line = match kind {
             // Only to tell a new offer from a repeated one.
             b'o' => Some(format!("o={}", joined(value))),
