@@ -50,7 +50,7 @@ pub struct Participant {
     #[expect(clippy::box_collection, reason = "a boxed str takes two words")]
     pub sdp: Option<Box<String>>,
     /// What `sdp` is. Absent: the answer if an offer of the server's is open, and else an offer.
-    #[serde(skip_serializing)]
+    #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(write_only)]
     pub sdp_type: Option<SdpType>,
     /// Without `sdp`: its number for the audio codec. Absent: it gets the talker's.
