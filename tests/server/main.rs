@@ -20,5 +20,6 @@ mod ports;
 mod receive_buffers;
 mod reference;
 mod resources;
+mod sdp;
 mod settings;
 mod uring_hosts;
