@@ -6,7 +6,7 @@ use std::str::FromStr;
 use arrayvec::ArrayVec;
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 use strum::{Display, EnumString};
 use utoipa::ToSchema;
 
@@ -22,13 +22,22 @@ pub struct Srtp {
     pub suite: Suite,
     /// What the participant encrypts with: the master key and salt in base64, then `|MKI:length` if
     /// it has one. Several keys are joined by `;`. Absent in an update: unchanged.
-    #[serde(default, skip_serializing)]
+    #[serde(default, skip_serializing_if = "always", serialize_with = "as_null")]
     #[schema(write_only, value_type = Option<String>)]
     pub key: Option<Keys>,
     /// What the server encrypts with. Absent: it makes one, which the reply to a PUT has in `local`.
-    #[serde(default, skip_serializing)]
+    #[serde(default, skip_serializing_if = "always", serialize_with = "as_null")]
     #[schema(write_only, value_type = Option<String>)]
     pub local_key: Option<Keys>,
+}
+
+// These two stand in for `skip_serializing`, which would also take the keys out of the schema.
+fn always(_: &Option<Keys>) -> bool {
+    true
+}
+
+fn as_null<S: Serializer>(_: &Option<Keys>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_none()
 }
 
 #[derive(
