@@ -75,6 +75,9 @@ pub async fn settings(
             _ => document.insert(field.into(), typed.unwrap_or_else(|| text.into())),
         };
     }
+    if body.starts_with(b"\xff\xfe") || body.starts_with(b"\xfe\xff") {
+        return Err(Refusal::invalid("sdp", "is in UTF-16: send it in UTF-8").into());
+    }
     // Another part of a multipart body may be binary, and a session name may be in Latin-1.
     let text = String::from_utf8_lossy(&body);
     if !text.trim().is_empty() {

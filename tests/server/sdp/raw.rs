@@ -56,6 +56,7 @@ fn the_query_sets_fields_and_those_left_out_keep_their_values() {
         put(&relay, &anna, &format!("?{field}=blue"), SDP, offer.as_bytes()).problem(422, field);
     }
     put(&relay, &anna, "", SDP, b"hello").problem(422, "sdp");
+    assert!(put(&relay, &anna, "", SDP, b"\xff\xfev\0").problem(422, "sdp").contains("UTF-16"));
     let detail =
         put(&relay, &anna, "", "text/plain", offer.as_bytes()).problem(415, "Content-Type");
     assert!(detail.contains("application/json"), "{detail}");
