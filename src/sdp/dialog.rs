@@ -8,8 +8,8 @@ use super::local::{self, Line, Setting};
 use super::media_line::MediaLine;
 use super::text::fingerprint;
 use super::{
-    Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, offering, refusal,
-    without_keys,
+    Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, formats, offering,
+    refusal, without_keys,
 };
 use crate::model::{Keys, Refusal, SdpType, Suite};
 
@@ -116,6 +116,9 @@ impl Dialog {
         let mut terms = terms.clone();
         for (index, stream) in terms.streams.iter_mut().enumerate() {
             let agreed = self.stream(index).map(|agreed| agreed.codec.clone());
+            // A codec also gives the stream its media type, which must still be the line's.
+            let media_type = self.media_line(&stream.name).map(|line| &*line.media_type);
+            let agreed = agreed.filter(|codec| Some(formats::media_type(codec)) == media_type);
             stream.codec = stream.codec.take().or(agreed);
         }
         terms
