@@ -7,6 +7,7 @@ use super::Admin;
 use super::reply::{self, Problem, Response};
 use super::request::{self, Request};
 use crate::model::{Id, Participant, Refusal, RefusalKind};
+use crate::sdp;
 
 pub const MEDIA_TYPE: &str = "application/sdp";
 
@@ -68,13 +69,19 @@ pub async fn settings(
         let typed = NUMBERS_AND_FLAGS.contains(&&*field).then(|| text.parse().ok()).flatten();
         match &*field {
             "sdp" => return Err(Refusal::invalid(field, "is the body").into()),
+            // A URI has no spaces, so each was the plus of a telephone number.
+            "uri" => document.insert(field.into(), text.replace(' ', "+").into()),
             "srtp" => document.insert(field.into(), serde_json::json!({"suite": text})),
             _ => document.insert(field.into(), typed.unwrap_or_else(|| text.into())),
         };
     }
+    if body.starts_with(b"\xff\xfe") || body.starts_with(b"\xfe\xff") {
+        return Err(Refusal::invalid("sdp", "is in UTF-16: send it in UTF-8").into());
+    }
     // Another part of a multipart body may be binary, and a session name may be in Latin-1.
-    let sdp = String::from_utf8_lossy(&body);
-    if !sdp.trim().is_empty() {
+    let text = String::from_utf8_lossy(&body);
+    if !text.trim().is_empty() {
+        let sdp = sdp::media_part(&text).unwrap_or_else(|| text.into_owned());
         document.insert("sdp".to_owned(), sdp.into());
     }
     request::parse(reply::to_json(&document).as_bytes())

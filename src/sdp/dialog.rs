@@ -8,8 +8,8 @@ use super::local::{self, Line, Setting};
 use super::media_line::MediaLine;
 use super::text::fingerprint;
 use super::{
-    Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, offering, refusal,
-    without_keys,
+    Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, formats, offering,
+    refusal, without_keys,
 };
 use crate::model::{Keys, Refusal, SdpType, Suite};
 
@@ -84,6 +84,9 @@ impl Dialog {
             _ => SdpType::Offer,
         });
         let remote = repeated.as_ref().unwrap_or(remote);
+        let is_repeat = repeated.is_some() && self.phase == Phase::Took(kind);
+        let held = is_repeat.then(|| self.with_agreed_codecs(terms));
+        let terms = held.as_ref().unwrap_or(terms);
         let (lines, agreement) = match (kind, self.phase) {
             (SdpType::Offer, _) => answering::answer(remote, terms, self)?,
             (SdpType::Answer, Phase::AwaitingAnswer | Phase::Took(SdpType::Answer)) => {
@@ -95,7 +98,6 @@ impl Dialog {
                 ));
             }
         };
-        let is_repeat = repeated.is_some() && self.phase == Phase::Took(kind);
         Ok(Self {
             phase: Phase::Took(kind),
             lines: lines.into(),
@@ -107,6 +109,19 @@ impl Dialog {
             is_repeat,
             ..*self
         })
+    }
+
+    /// The participant may never see our reply to a repeat, so that must not choose afresh.
+    fn with_agreed_codecs(&self, terms: &Terms) -> Terms {
+        let mut terms = terms.clone();
+        for (index, stream) in terms.streams.iter_mut().enumerate() {
+            let agreed = self.stream(index).map(|agreed| agreed.codec.clone());
+            // A codec also gives the stream its media type, which must still be the line's.
+            let media_type = self.media_line(&stream.name).map(|line| &*line.media_type);
+            let agreed = agreed.filter(|codec| Some(formats::media_type(codec)) == media_type);
+            stream.codec = stream.codec.take().or(agreed);
+        }
+        terms
     }
 
     fn offer(&self, terms: &Terms) -> Self {
