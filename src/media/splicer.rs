@@ -53,7 +53,7 @@ pub struct Splicer {
     highest: u64,
     /// Bit n is set if `highest - n` may not be used, so that no index ever is twice.
     used: u64,
-    /// Of the packet at `highest`.
+    /// The latest that was sent.
     timestamp: u32,
     source: Option<Source>,
     packets: u32,
@@ -67,6 +67,7 @@ struct Source {
     ssrc: u32,
     sequence: u16,
     timestamp_offset: u32,
+    /// When the latest timestamp first came.
     at: Moment,
     /// How long one of its packets lasts, in timestamp units; 0 until that is seen.
     duration: u32,
@@ -107,8 +108,11 @@ impl Splicer {
                 if ahead == 1 && !header.marker && (1..timing.clock_rate).contains(&duration) {
                     source.duration = duration;
                 }
-                (source.sequence, source.at) = (header.sequence, timing.at);
-                (header.timestamp, self.timestamp) = (timestamp, timestamp);
+                // Every packet of a telephone event bears the time of its start.
+                if duration.cast_signed() > 0 {
+                    (self.timestamp, source.at) = (timestamp, timing.at);
+                }
+                (source.sequence, header.timestamp) = (header.sequence, timestamp);
                 self.used = self.used.unbounded_shl(ahead as u32) | 1;
                 self.highest += ahead as u64;
                 self.highest
