@@ -10,6 +10,7 @@ use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of
 use crate::floor::{Ask, Floor, MediaVerdict, Seat, Speech};
 use crate::media::srtp::Rejection;
 use crate::media::{COMFORT_NOISE, PayloadTypes, is_silent};
+use crate::model::millis;
 use crate::time::Moment;
 use crate::wire::{Datagram, rtcp, rtp};
 
@@ -197,7 +198,7 @@ impl Session {
         if is_silent(packet) {
             return true;
         }
-        if extras.trigger.hear(now)
+        if extras.trigger.hear(now, millis(self.settings.timers.t1_ms))
             && self.turn(desk, now, 0, |floor, turn| floor.request_by_speaking(turn, seat))
             && let Some(extras) = &mut self.roster[seat].extras
         {

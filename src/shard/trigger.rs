@@ -15,9 +15,10 @@ pub struct Trigger {
 }
 
 impl Trigger {
-    /// Takes a packet that is not silent, and returns whether to ask.
-    pub fn hear(&mut self, now: Moment) -> bool {
-        self.spent &= now.since(self.heard_at) < PAUSE;
+    /// Takes a packet that is not silent, and returns whether to ask. A pause of `t1` has cost it
+    /// the floor, so that is long enough too.
+    pub fn hear(&mut self, now: Moment, t1: Duration) -> bool {
+        self.spent &= now.since(self.heard_at) < PAUSE.min(t1);
         self.heard_at = now;
         !self.spent
     }
