@@ -43,7 +43,11 @@ impl Learning {
         Self { source: source.unwrap_or(everywhere), awaits_source: source.is_none(), signalled }
     }
 
-    /// The address to use after a PUT. `former` is how it was learning, and `in_use` what it had.
+    pub fn known_source(&self) -> Option<IpNet> {
+        (!self.awaits_source).then_some(self.source)
+    }
+
+    /// The address to use after a PUT. `former` is how it was learning, and the address it had.
     /// A signalled address outside the source is someone else's, so it gets nothing.
     pub fn address(&self, flow: Flow, former: Option<(&Self, SocketAddr)>) -> Option<SocketAddr> {
         let signalled = self.signalled[flow]?;

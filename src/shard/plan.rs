@@ -68,7 +68,10 @@ impl Session {
         };
 
         let lines = special.as_ref().map_or(&[][..], |special| &special.lines);
-        let source = source(&settings)?;
+        // A hold may signal no IP, and is no reason to look for other ports.
+        let may_hold = settings.nat == Nat::Learn && settings.rtp.is_some();
+        let kept = former.and_then(Participant::learning).filter(|_| may_hold);
+        let source = source(&settings)?.or(kept.and_then(Learning::known_source));
         let interface = interface(reach, &settings, source, former)?;
         let endpoints = self.endpoints(&settings, lines)?;
         let by_sdp = special.as_ref().is_some_and(|special| special.dialog.is_some());
