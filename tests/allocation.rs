@@ -30,9 +30,13 @@ fn allocations_during(action: impl FnOnce()) -> usize {
     change.allocations + change.reallocations
 }
 
-/// Three members and a stranger, with every datagram written beforehand.
+/// Three members, two listeners and a stranger, with every datagram written beforehand.
 struct Script {
     members: [Handset; 3],
+    /// A listener with a single stream, at each of the two places that its NAT puts it.
+    roaming: [Handset; 2],
+    /// A listener with SRTP keys.
+    secure: Handset,
     stranger: Handset,
     request: Vec<u8>,
     pre_emptive_request: Vec<u8>,
@@ -42,13 +46,20 @@ struct Script {
 }
 
 impl Script {
-    fn new(members: [Handset; 3], stranger: Handset) -> Self {
+    fn new(
+        members: [Handset; 3],
+        roaming: [Handset; 2],
+        secure: Handset,
+        stranger: Handset,
+    ) -> Self {
         let encode = |message: Message| message.to_vec(1).unwrap();
         let request = |level| Message::Request(Request { priority: Some(level), timestamp: None });
         let header =
             rtp::Header { marker: false, payload_type: 0, sequence: 1, timestamp: 0, ssrc: 1 };
         Self {
             members,
+            roaming,
+            secure,
             stranger,
             request: encode(request(1)),
             pre_emptive_request: encode(request(3)),
@@ -63,11 +74,16 @@ impl Script {
     fn play(&self) {
         let [first, second, chief] = &self.members;
         exchange(first, &self.request, first, subtype::GRANTED);
+        for place in &self.roaming {
+            place.send_to_media_port(&[]);
+            exchange(place, &[], place, subtype::TAKEN);
+        }
         self.talk(first, [second, chief]);
         exchange(second, &self.request, second, subtype::QUEUE_STATUS);
         exchange(second, &self.status_request, second, subtype::QUEUE_STATUS);
 
         self.stranger.send_to_media_port(&self.speech);
+        self.secure.send_to_media_port(&self.speech);
         for bad in [&[][..], &[0x80; 5], &[0x80; 3000], &self.request[..11]] {
             first.send_to_media_port(bad);
             chief.send_to_floor_port(bad);
@@ -143,7 +159,14 @@ fn measure(io: &str) {
         handset
     });
     let stranger = Handset { server: members[0].server, ..Handset::bind(ip) };
-    let script = Script::new(members, stranger);
+    let (nat, mut secure) = (private_loopback(), Handset::bind(ip));
+    let mut roaming = [nat; 2].map(Handset::bind);
+    let learning = json!({"nat": "learn", "single_stream": true, "payload_type": 96});
+    roaming[1].join(&api, "crew", "roaming", learning);
+    roaming[0].server = roaming[1].server;
+    let srtp = json!({"suite": "AES_CM_128_HMAC_SHA1_80", "key": "A".repeat(40)});
+    secure.join(&api, "crew", "secure", json!({"srtp": srtp}));
+    let script = Script::new(members, roaming, secure, stranger);
 
     script.play();
     assert!(allocations_during(|| call_api(&api)) > 0, "the server's threads are not counted");
@@ -158,6 +181,10 @@ fn measure(io: &str) {
     assert_eq!(metrics.count("packets_forwarded_total"), cycles * 3 * PACKETS_A_BURST);
     assert_eq!(metrics.count(r#"floor_messages_sent_total{type="revoke"}"#), cycles);
     assert_eq!(metrics.count(r#"packets_dropped_total{reason="too_large"}"#), cycles * 2);
+    assert_eq!(metrics.count(r#"packets_dropped_total{reason="authentication"}"#), cycles);
+    assert_eq!(metrics.count("addresses_learned_total"), cycles * 4);
+    let tagged = script.speech.len() + 10;
+    assert_eq!(script.secure.hear().0.len(), tagged);
 }
 
 #[test]

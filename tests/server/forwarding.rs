@@ -33,7 +33,13 @@ fn only_the_talker_is_heard(io: &str) {
 }
 
 /// Written out by hand, so that it does not depend on the codec under test.
-fn rtp(ssrc: u32, sequence: u16, csrcs: u8, extension_words: Option<u8>, padding: u8) -> Vec<u8> {
+pub fn rtp(
+    ssrc: u32,
+    sequence: u16,
+    csrcs: u8,
+    extension_words: Option<u8>,
+    padding: u8,
+) -> Vec<u8> {
     let flags = u8::from(padding > 0) << 5 | u8::from(extension_words.is_some()) << 4;
     let mut packet = vec![0x80 | flags | csrcs, 0x80 | 97];
     packet.extend(sequence.to_be_bytes());

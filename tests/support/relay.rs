@@ -27,7 +27,7 @@ pub fn private_loopback() -> IpAddr {
 pub struct Relay {
     pub process: Process,
     pub api: Api,
-    /// The media address. Handsets use it too.
+    /// The first media address. Handsets use it too.
     pub ip: IpAddr,
 }
 
@@ -58,7 +58,7 @@ impl Relay {
         let ready = process.wait_for_line(" ready ");
         let value = |name| ready.split(' ').find_map(|word| word.strip_prefix(name)).unwrap();
         let api = Api::new(value("admin=").parse().unwrap());
-        Self { api, ip: value("media_ip=").parse().unwrap(), process }
+        Self { api, ip: value("media_ip=").split(',').next().unwrap().parse().unwrap(), process }
     }
 
     /// Joins a new handset. `settings` adds to its `uri` and addresses.

@@ -12,6 +12,7 @@
 
 mod driver;
 mod messages;
+mod tap;
 mod transcript;
 
 mod bursts;
@@ -19,15 +20,20 @@ mod datagrams;
 mod floors;
 mod identity;
 mod joining;
+mod learning;
+mod learning_pairs;
 mod leaving;
 mod moderation;
 mod moderators;
 mod on_behalf;
 mod operator;
+mod plain_endpoints;
 mod ports;
 mod pre_emption;
 mod queue_order;
 mod queue_status;
+mod reports;
+mod rewriting;
 mod sending;
 mod timers;
 mod unconfirmed;
