@@ -13,6 +13,7 @@ pub mod wire;
 mod admin;
 mod config;
 mod floor;
+mod handover;
 mod io;
 mod media;
 mod model;
@@ -24,6 +25,7 @@ mod server;
 mod shard;
 #[cfg(test)]
 mod sim;
+mod store;
 mod text_file;
 mod time;
 

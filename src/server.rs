@@ -1,12 +1,13 @@
 //! A whole node in this process: the workers, and the admin side on a thread of its own.
 
 use std::net::{SocketAddr, TcpListener};
+use std::path::Path;
+use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use tokio::sync::watch;
-
 use crate::admin::Admin;
-use crate::node::Node;
+use crate::handover::{self, Door, Errand, Inheritance};
+use crate::node::{Host, Phase};
 use crate::{Config, StartError};
 
 /// A running server. Dropping it stops it, and returns once all of its ports are free.
@@ -18,11 +19,10 @@ use crate::{Config, StartError};
 /// println!("the API is at http://{}", server.admin_addr());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-#[derive(Debug)]
 pub struct Server {
     admin_addr: SocketAddr,
     backend: &'static str,
-    stop: watch::Sender<bool>,
+    host: Arc<Host>,
     thread: Option<JoinHandle<()>>,
 }
 
@@ -30,30 +30,45 @@ impl Server {
     /// Returns once the workers run and the API takes connections.
     pub fn start(config: Config) -> Result<Self, StartError> {
         config.check()?;
-        let cannot_listen =
-            || StartError::because(format!("cannot listen on admin {}", config.admin));
-        let listener = TcpListener::bind(config.admin).map_err(cannot_listen())?;
-        let admin_addr = listener.local_addr().map_err(cannot_listen())?;
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(StartError::because("cannot start"))?;
-        let listener = listener.set_nonblocking(true).and_then(|()| {
+        let host = Arc::new(Host::new(config));
+        let admin = Admin::new(Arc::clone(&host))?;
+        let predecessor =
+            host.config.handover.as_deref().map(|path| {
+                handover::connect(path, Errand::TakeOver).map_err(unusable_handover(path))
+            });
+        let (listener, door) = match predecessor.transpose()?.flatten() {
+            Some(stream) => {
+                handover::take_over(&host, stream, |inherited| listen(&host, inherited))?
+            }
+            None => {
+                listen(&host, Inheritance::default()).and_then(|it| host.start().map(|()| it))?
+            }
+        };
+        let admin_addr = listener.local_addr().map_err(StartError::because("cannot start"))?;
+        let listener = {
             let _context = runtime.enter();
             tokio::net::TcpListener::from_std(listener)
-        });
-        let listener = listener.map_err(cannot_listen())?;
+                .map_err(StartError::because("cannot start"))?
+        };
 
-        let node = Node::start(&config)?;
-        let (backend, workers) = (node.backend(), node.worker_count());
-        let media_ip: Vec<_> = config.media_ip.iter().map(ToString::to_string).collect();
-        let (media_ip, ports) = (media_ip.join(","), &config.media_ports);
+        let node = host.node().ok();
+        let (backend, workers) =
+            node.as_ref().map_or(("none", 0), |node| (node.backend(), node.worker_count()));
+        let addresses = node.as_ref().map_or(&host.config, |node| node.config()).media_addresses();
+        let media_ip: Vec<_> = addresses.media_ip.iter().map(ToString::to_string).collect();
+        let (media_ip, ports) = (media_ip.join(","), addresses.media_ports);
         let media_ports = format!("{}-{}", ports.start(), ports.end());
-        let (stop, stopping) = watch::channel(false);
-        let admin = Admin::new(node, config, stopping)?;
         let thread = std::thread::Builder::new().name("admin".to_owned());
-        let thread = thread.spawn(move || runtime.block_on(admin.serve(listener)));
+        let thread = thread.spawn(move || runtime.block_on(admin.serve(listener, door)));
         let thread = Some(thread.map_err(StartError::because("cannot start"))?);
         tracing::info!(admin = %admin_addr, %media_ip, %media_ports, workers, io = %backend, "ready");
-        Ok(Self { admin_addr, backend, stop, thread })
+        Ok(Self { admin_addr, backend, host, thread })
+    }
+
+    pub(crate) fn host(&self) -> &Host {
+        &self.host
     }
 
     /// Where the API listens, with the port that the system chose if the setting's was 0.
@@ -67,9 +82,46 @@ impl Server {
     }
 }
 
+fn listen(
+    host: &Arc<Host>,
+    mut inherited: Inheritance,
+) -> Result<(TcpListener, Option<Door>), StartError> {
+    let address = host.config.admin;
+    let kept = inherited.listeners.iter().position(|(setting, _)| *setting == address);
+    let listener = kept.map_or_else(
+        || TcpListener::bind(address),
+        |index| Ok(inherited.listeners.remove(index).1),
+    );
+    let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
+    let listeners = [(
+        address,
+        listener.map_err(StartError::because(format!("cannot listen on admin {address}")))?,
+    )];
+    let door = host.config.handover.as_deref().map(|path| {
+        Door::open(Arc::clone(host), path, inherited.door, &listeners)
+            .map_err(unusable_handover(path))
+    });
+    let [(_, listener)] = listeners;
+    Ok((listener, door.transpose()?))
+}
+
+fn unusable_handover(path: &Path) -> impl FnOnce(std::io::Error) -> StartError {
+    StartError::because(format!("cannot use handover {}", path.display()))
+}
+
+impl std::fmt::Debug for Server {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        let mut fields = formatter.debug_struct("Server");
+        fields
+            .field("admin_addr", &self.admin_addr)
+            .field("backend", &self.backend)
+            .finish_non_exhaustive()
+    }
+}
+
 impl Drop for Server {
     fn drop(&mut self) {
-        self.stop.send_replace(true);
+        self.host.phase.send_replace(Phase::Stopping);
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

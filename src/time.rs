@@ -3,8 +3,10 @@
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 /// A point on a worker's monotonic clock: nanoseconds since the worker started.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Serialize, Deserialize)]
 pub struct Moment(i64);
 
 impl Moment {
@@ -41,6 +43,16 @@ impl Sub<Duration> for Moment {
 
     fn sub(self, duration: Duration) -> Self {
         Self(self.0.saturating_sub(nanos(duration)))
+    }
+}
+
+/// Nanoseconds from one worker's clock to another's.
+#[derive(Debug, Clone, Copy)]
+pub struct Shift(pub i64);
+
+impl Shift {
+    pub fn apply<'a>(self, moments: impl IntoIterator<Item = &'a mut Moment>) {
+        moments.into_iter().for_each(|moment| moment.0 = moment.0.saturating_add(self.0));
     }
 }
 

@@ -8,9 +8,10 @@ use futures_util::{StreamExt, stream};
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 
-use super::reply::{self, Response};
-use super::{Admin, stopped};
+use super::Admin;
+use super::reply::{self, Outcome};
 use crate::model::Event;
+use crate::node::Phase;
 
 /// A comment this often keeps proxies from closing a quiet stream, and finds readers that are gone.
 const HEARTBEAT: Duration = Duration::from_secs(15);
@@ -22,8 +23,8 @@ const HEARTBEAT: Duration = Duration::from_secs(15);
 #[utoipa::path(get, path = "/v1/events", operation_id = "events",
     responses((status = OK, description = "The stream", content_type = "text/event-stream",
         body = Event<String>)))]
-pub fn stream(admin: &Admin) -> Response {
-    let events = stream::unfold(admin.node.subscribe(), |mut subscription| async move {
+pub fn stream(admin: &Admin) -> Outcome {
+    let events = stream::unfold(admin.node()?.subscribe(), |mut subscription| async move {
         let text = match tokio::time::timeout(HEARTBEAT, subscription.next()).await {
             Ok(event) => {
                 let event =
@@ -34,8 +35,9 @@ pub fn stream(admin: &Admin) -> Response {
         };
         Some((text, subscription))
     });
+    let host = admin.host.clone();
     let frames = stream::once(ready(": connected\n\n".to_owned()))
-        .chain(events.take_until(stopped(admin.stopping.clone())))
+        .chain(events.take_until(async move { host.reaches(Phase::Succeeded).await }))
         .map(|text| Ok(Frame::data(Bytes::from(text))));
-    reply::with_body("text/event-stream", StreamBody::new(frames).boxed_unsync())
+    Ok(reply::with_body("text/event-stream", StreamBody::new(frames).boxed_unsync()))
 }

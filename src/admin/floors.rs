@@ -14,7 +14,7 @@ pub struct Path {
 }
 
 async fn call(admin: &Admin, path: Path, call: FloorCall) -> Outcome {
-    Ok(reply::json(&admin.node.call_floor(path.session, path.floor, call).await?))
+    Ok(reply::json(&admin.node()?.call_floor(path.session, path.floor, call).await?))
 }
 
 /// Read the talker and the queue
@@ -30,7 +30,7 @@ pub async fn get(admin: &Admin, path: Path) -> Outcome {
 #[utoipa::path(post, path = "/v1/sessions/{session}/floors/{floor}/grant", operation_id = "grant",
     request_body = Grant, responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn grant(admin: &Admin, path: Path, request: Request) -> Outcome {
-    let grant: Grant = request::json(&admin.config, request).await?;
+    let grant: Grant = request::json(request)?;
     checks::id(&admin.config, "participant", &grant.participant)?;
     checks::timer("max_duration_ms", grant.max_duration_ms)?;
     call(admin, path, FloorCall::Grant(grant)).await
@@ -46,7 +46,7 @@ pub async fn revoke(admin: &Admin, path: Path, request: Request) -> Outcome {
     #[serde(deny_unknown_fields)]
     struct Nothing {}
 
-    let Nothing {} = request::json(&admin.config, request).await?;
+    let Nothing {} = request::json(request)?;
     call(admin, path, FloorCall::Revoke).await
 }
 
@@ -62,7 +62,7 @@ pub async fn dequeue(admin: &Admin, path: Path, participant: Id) -> Outcome {
     operation_id = "confirm", request_body = Option<Confirmation>,
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn confirm(admin: &Admin, path: Path, participant: Id, request: Request) -> Outcome {
-    let confirmation: Confirmation = request::json(&admin.config, request).await?;
+    let confirmation: Confirmation = request::json(request)?;
     checks::priority(confirmation.priority)?;
     call(admin, path, FloorCall::Confirm(participant, confirmation)).await
 }
@@ -72,7 +72,7 @@ pub async fn confirm(admin: &Admin, path: Path, participant: Id, request: Reques
     operation_id = "approve", request_body = Option<Approval>,
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn approve(admin: &Admin, path: Path, participant: Id, request: Request) -> Outcome {
-    let approval: Approval = request::json(&admin.config, request).await?;
+    let approval: Approval = request::json(request)?;
     checks::priority(approval.priority)?;
     checks::timer("max_duration_ms", approval.max_duration_ms)?;
     call(admin, path, FloorCall::Approve(participant, approval)).await
@@ -83,7 +83,7 @@ pub async fn approve(admin: &Admin, path: Path, participant: Id, request: Reques
     operation_id = "reject", request_body = Option<Rejection>,
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn reject(admin: &Admin, path: Path, participant: Id, request: Request) -> Outcome {
-    let rejection: Rejection = request::json(&admin.config, request).await?;
+    let rejection: Rejection = request::json(request)?;
     checks::text(&admin.config, "reason", rejection.reason.as_deref())?;
     call(admin, path, FloorCall::Reject(participant, rejection)).await
 }

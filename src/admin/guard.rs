@@ -7,8 +7,9 @@ use hyper::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN, WWW_AUTHENTICATE}
 use hyper::http::uri::Authority;
 
 use super::reply::Problem;
-use super::request::Request;
 use crate::config::{Config, ConfigError, Secret};
+
+type Request = hyper::Request<hyper::body::Incoming>;
 
 pub struct Guard {
     token: Option<Secret>,

@@ -23,6 +23,7 @@ pub fn render(node: &Node, workers: &[Snapshot]) -> String {
     page.floor_control();
     page.listeners();
     page.load(node);
+    page.store(node);
     page.families
         .extend(ProcessCollector::new(std::process::id().cast_signed(), NAMESPACE).collect());
     TextEncoder::new()
@@ -137,6 +138,22 @@ impl Page<'_> {
         let info = |label, value: &str| vec![(vec![(label, value.to_owned())], 1.0)];
         self.add("io_backend_info", "The I/O back end in use", info("backend", node.backend()));
         self.add("build_info", "The release", info("version", env!("CARGO_PKG_VERSION")));
+    }
+
+    fn store(&mut self, node: &Node) {
+        let (figures, one) = (node.store_figures(), |value: u64| vec![(vec![], value as f64)]);
+        self.add(
+            "store_failing",
+            "1 while the store refuses writes",
+            one(figures.is_failing.into()),
+        );
+        self.add("store_writes_total", "Batches of changes that were stored", one(figures.writes));
+        self.add("store_errors_total", "Calls to the store that failed", one(figures.failures));
+        self.add(
+            "store_damaged_records",
+            "Records that could not be restored, and are set aside",
+            one(figures.set_aside),
+        );
     }
 
     fn total(&self, value: impl Fn(&Snapshot) -> u64) -> Series {

@@ -8,6 +8,7 @@ mod metrics;
 mod node;
 mod openapi;
 mod participants;
+mod proxy;
 mod raw_sdp;
 mod reply;
 mod request;
@@ -15,19 +16,22 @@ mod routes;
 mod sessions;
 
 use std::convert::Infallible;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::server::graceful::GracefulShutdown;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpListener;
-use tokio::sync::watch;
 
 use crate::config::{Config, ConfigError};
-use crate::node::Node;
+use crate::handover::Door;
+use crate::model::Refusal;
+use crate::node::{Host, Node, Phase};
 use guard::Guard;
+use routes::Caller;
 
 /// A connection that sends no request for this long is closed. Longer than the 60 s after which
 /// load balancers usually do so, so that they never reuse one that we are closing.
@@ -36,60 +40,98 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(75);
 /// How long requests under way may take to finish at shutdown.
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(2);
 
+/// After a hand-over, open connections have this long to bring one more call and be told to close.
+const LINGER: Duration = Duration::from_secs(2);
+
 /// After running out of descriptors, accepting again at once would spin.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(250);
 
 pub struct Admin {
-    node: Node,
+    host: Arc<Host>,
     config: Config,
     guard: Guard,
-    stopping: watch::Receiver<bool>,
 }
 
 impl Admin {
-    /// It serves until `stopping` becomes true.
-    pub fn new(
-        node: Node,
-        config: Config,
-        stopping: watch::Receiver<bool>,
-    ) -> Result<Self, ConfigError> {
-        Ok(Self { node, guard: Guard::new(&config)?, config, stopping })
+    pub fn new(host: Arc<Host>) -> Result<Self, ConfigError> {
+        let config = host.config.clone();
+        Ok(Self { host, guard: Guard::new(&config)?, config })
     }
 
-    pub async fn serve(self, listener: TcpListener) {
-        let (admin, connections) = (Arc::new(self), GracefulShutdown::new());
+    fn node(&self) -> Result<Arc<Node>, Refusal> {
+        self.host.node()
+    }
+
+    /// Serves until the host stops, or has a successor.
+    pub async fn serve(self, listener: TcpListener, door: Option<Door>) {
+        let (host, admin) = (Arc::clone(&self.host), Arc::new(self));
+        let attend = async {
+            let (Some(door), admin) = (door, Arc::clone(&admin)) else {
+                return std::future::pending().await;
+            };
+            door.attend(move |stream| admin.converse(stream, Caller::Predecessor)).await
+        };
+        let life = async {
+            tokio::select! {
+                // From that moment, a connection that is accepted here is kept from the successor.
+                biased;
+                () = host.reaches(Phase::Succeeded) => {}
+                () = admin.accept(listener) => {}
+                error = attend => tracing::error!("cannot listen on the handover socket: {error}"),
+            }
+            tokio::select! {
+                () = host.reaches(Phase::Stopping) => {}
+                _ = tokio::time::timeout(LINGER, host.visitors.closed()) => {}
+            }
+            host.phase.send_replace(Phase::Stopping);
+            let _ = tokio::time::timeout(SHUTDOWN_GRACE, host.visitors.closed()).await;
+            host.stop().await;
+        };
         tokio::select! {
-            () = admin.accept(listener, &connections) => {}
-            Err(error) = admin.node.relay_reports() => tracing::error!("cannot watch the workers: {error}"),
-            () = stopped(admin.stopping.clone()) => {}
+            () = life => {}
+            error = host.run() => tracing::error!("cannot watch the workers: {error}"),
         }
-        let _ = tokio::time::timeout(SHUTDOWN_GRACE, connections.shutdown()).await;
+        host.phase.send_replace(Phase::Stopping);
+        host.node.send_replace(None);
     }
 
-    async fn accept(self: &Arc<Self>, listener: TcpListener, connections: &GracefulShutdown) {
-        let mut http = http1::Builder::new();
-        http.timer(TokioTimer::new()).header_read_timeout(IDLE_TIMEOUT);
+    async fn accept(self: &Arc<Self>, listener: TcpListener) {
         loop {
-            let stream = match listener.accept().await {
-                Ok((stream, _)) => stream,
+            match listener.accept().await {
+                Ok((stream, _)) => {
+                    let _ = stream.set_nodelay(true);
+                    self.converse(stream, Caller::Anyone);
+                }
                 Err(error) => {
                     tracing::warn!("cannot accept a connection: {error}");
                     tokio::time::sleep(ACCEPT_PAUSE).await;
-                    continue;
                 }
-            };
-            let _ = stream.set_nodelay(true);
-            let admin = Arc::clone(self);
-            let service = service_fn(move |request| {
-                let admin = Arc::clone(&admin);
-                async move { Ok::<_, Infallible>(routes::respond(&admin, request).await) }
-            });
-            tokio::spawn(connections.watch(http.serve_connection(TokioIo::new(stream), service)));
+            }
         }
     }
-}
 
-async fn stopped(mut stopping: watch::Receiver<bool>) {
-    // If the sender is gone, so is the server.
-    let _ = stopping.wait_for(|&stopping| stopping).await;
+    fn converse(
+        self: &Arc<Self>,
+        stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+        caller: Caller,
+    ) {
+        let (admin, visit) = (Arc::clone(self), self.host.visitors.subscribe());
+        tokio::spawn(async move {
+            let service = service_fn(|request| {
+                let admin = Arc::clone(&admin);
+                async move { Ok::<_, Infallible>(routes::respond(&admin, caller, request).await) }
+            });
+            let mut http = http1::Builder::new();
+            http.timer(TokioTimer::new()).header_read_timeout(IDLE_TIMEOUT);
+            let mut connection = pin!(http.serve_connection(TokioIo::new(stream), service));
+            tokio::select! {
+                _ = connection.as_mut() => {}
+                () = admin.host.reaches(Phase::Stopping) => {
+                    connection.as_mut().graceful_shutdown();
+                    let _ = connection.await;
+                }
+            }
+            drop(visit);
+        });
+    }
 }

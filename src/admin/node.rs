@@ -11,7 +11,7 @@ const TEXT: &str = "text/plain; charset=utf-8";
 #[utoipa::path(get, path = "/healthz", operation_id = "health", security(()),
     responses((status = OK, description = "Alive", content_type = "text/plain", body = String)))]
 pub async fn health(admin: &Admin) -> Outcome {
-    admin.node.check_workers().await?;
+    admin.host.check_health().await?;
     Ok(reply::bytes(TEXT, "ok\n"))
 }
 
@@ -29,7 +29,7 @@ pub async fn readiness(admin: &Admin) -> Outcome {
     responses((status = OK, description = "The text format", content_type = "text/plain",
         body = String)))]
 pub async fn metrics(admin: &Admin) -> Outcome {
-    let text = metrics::render(&admin.node, &admin.node.snapshots().await?);
+    let text = metrics::render(&*admin.node()?, &admin.node()?.snapshots().await?);
     Ok(reply::bytes("text/plain; version=0.0.4; charset=utf-8", text))
 }
 

@@ -11,7 +11,9 @@ use crate::model::{Id, Page, Participant};
     responses((status = OK, description = "One page", body = Page<Participant>)))]
 pub async fn list(admin: &Admin, session: Id, request: &Request) -> Outcome {
     let Paging { limit, cursor } = Paging::of(request)?;
-    Ok(reply::json(&request::with_cursor(admin.node.participants(session, cursor, limit).await?)))
+    Ok(reply::json(&request::with_cursor(
+        admin.node()?.participants(session, cursor, limit).await?,
+    )))
 }
 
 /// Read a participant
@@ -20,7 +22,7 @@ pub async fn list(admin: &Admin, session: Id, request: &Request) -> Outcome {
     responses((status = OK, description = "The participant, or the server's SDP without its keys",
         content((Participant = "application/json"), (String = "application/sdp")))))]
 pub async fn get(admin: &Admin, session: Id, id: Id, request: &Request) -> Outcome {
-    Ok(form_for(request)(&admin.node.participant(session, id).await?))
+    Ok(form_for(request)(&admin.node()?.participant(session, id).await?))
 }
 
 /// Join a session, or replace a participant's settings
@@ -41,10 +43,10 @@ pub async fn put(admin: &Admin, session: Id, id: Id, request: Request) -> Outcom
     let form = form_for(&request);
     let settings = match raw_sdp::is_body(&request) {
         true => raw_sdp::settings(admin, &session, &id, request).await?,
-        false => request::json(&admin.config, request).await?,
+        false => request::json(request)?,
     };
     checks::participant(&admin.config, &settings)?;
-    let (change, participant) = admin.node.put_participant(session, id, settings).await?;
+    let (change, participant) = admin.node()?.put_participant(session, id, settings).await?;
     Ok(reply::put(change, form(&participant)))
 }
 
@@ -56,6 +58,6 @@ fn form_for(request: &Request) -> fn(&Participant) -> Response {
 #[utoipa::path(delete, path = "/v1/sessions/{session}/participants/{participant}",
     operation_id = "deleteParticipant", responses((status = NO_CONTENT, description = "Left")))]
 pub async fn delete(admin: &Admin, session: Id, id: Id) -> Outcome {
-    admin.node.delete_participant(session, id).await?;
+    admin.node()?.delete_participant(session, id).await?;
     Ok(reply::no_content())
 }

@@ -53,8 +53,8 @@ pub async fn settings(
     request: Request,
 ) -> Result<Participant, Problem> {
     let query = request.uri().query().unwrap_or("").to_owned();
-    let body = request::read(admin.config.max_body_bytes, request.into_body()).await?;
-    let present = match admin.node.participant(session.clone(), id.clone()).await {
+    let body = request.into_body();
+    let present = match admin.node()?.participant(session.clone(), id.clone()).await {
         Ok(present) => serde_json::to_value(present).ok(),
         Err(Refusal { kind: RefusalKind::NotFound, .. }) => None,
         Err(refusal) => return Err(refusal.into()),

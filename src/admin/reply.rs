@@ -1,6 +1,5 @@
 //! Responses, and RFC 9457 problem documents.
 
-use std::convert::Infallible;
 use std::fmt::Display;
 
 use bytes::Bytes;
@@ -15,7 +14,7 @@ use crate::model::{Change, Refusal, RefusalKind};
 
 pub const PROBLEM_JSON: &str = "application/problem+json";
 
-pub type Body = UnsyncBoxBody<Bytes, Infallible>;
+pub type Body = UnsyncBoxBody<Bytes, hyper::Error>;
 pub type Response = hyper::Response<Body>;
 pub type Outcome = Result<Response, Problem>;
 
@@ -91,7 +90,7 @@ pub fn with_body(content_type: &'static str, body: Body) -> Response {
 }
 
 pub fn bytes(content_type: &'static str, body: impl Into<Bytes>) -> Response {
-    with_body(content_type, Full::new(body.into()).boxed_unsync())
+    with_body(content_type, Full::new(body.into()).map_err(|never| match never {}).boxed_unsync())
 }
 
 pub fn json(value: &impl Serialize) -> Response {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
 use hyper::header::CONTENT_TYPE;
@@ -15,7 +16,7 @@ use super::reply::Problem;
 use crate::config::Config;
 use crate::model::{self, Id, Page, Refusal};
 
-pub type Request = hyper::Request<Incoming>;
+pub type Request = hyper::Request<Bytes>;
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const DEFAULT_PAGE: usize = 100;
@@ -83,11 +84,11 @@ pub fn media_type(request: &Request) -> String {
 }
 
 /// The body as a `T`. No body at all reads as `{}`, unless a PUT said that it had JSON.
-pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Result<T, Problem> {
+pub fn json<T: DeserializeOwned>(request: Request) -> Result<T, Problem> {
     let is_json = media_type(&request) == "application/json";
     let replaces_settings = request.method() == Method::PUT;
 
-    let body = read(config.max_body_bytes, request.into_body()).await?;
+    let body = request.into_body();
     if body.is_empty() && is_json && replaces_settings {
         // More likely a document that went missing than a wish to reset every setting.
         let cause = "the body is empty; send {} for the defaults";
@@ -102,10 +103,12 @@ pub async fn json<T: DeserializeOwned>(config: &Config, request: Request) -> Res
     parse(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body))
 }
 
-pub async fn read(limit: usize, body: Incoming) -> Result<bytes::Bytes, Problem> {
+/// Reads the body, of at most `limit` bytes.
+pub async fn receive(limit: usize, request: hyper::Request<Incoming>) -> Result<Request, Problem> {
+    let (head, body) = request.into_parts();
     let (status, cause) =
         match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
-            Ok(Ok(body)) => return Ok(body.to_bytes()),
+            Ok(Ok(body)) => return Ok(Request::from_parts(head, body.to_bytes())),
             Ok(Err(error)) if error.is::<LengthLimitError>() => {
                 (StatusCode::PAYLOAD_TOO_LARGE, format!("is too large: max-body-bytes is {limit}"))
             }

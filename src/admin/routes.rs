@@ -1,12 +1,14 @@
 //! From a method and a path to a handler.
 
+use hyper::body::Incoming;
 use hyper::header::ALLOW;
 use hyper::{Method, StatusCode};
 
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
-use super::{Admin, events, floors, node, participants, sessions};
+use super::{Admin, events, floors, node, participants, proxy, sessions};
 use crate::model::Id;
+use crate::node::Phase;
 
 enum Resource {
     Health,
@@ -73,22 +75,50 @@ impl Resource {
     }
 }
 
-pub async fn respond(admin: &Admin, request: Request) -> Response {
-    handle(admin, request).await.unwrap_or_else(Problem::into_response)
+/// Who is at the other end of a connection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Caller {
+    Anyone,
+    /// It has admitted the call already.
+    Predecessor,
 }
 
-async fn handle(admin: &Admin, request: Request) -> Outcome {
+pub async fn respond(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Response {
+    admit(admin, caller, request).await.unwrap_or_else(Problem::into_response)
+}
+
+async fn admit(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Outcome {
     let resource = Resource::at(admin, request.uri().path());
-    admin.guard.admit(&request, matches!(resource, Ok(Resource::Health | Resource::Readiness)))?;
+    if caller == Caller::Anyone {
+        let is_probe = matches!(resource, Ok(Resource::Health | Resource::Readiness));
+        admin.guard.admit(&request, is_probe)?;
+    }
+    let resource = resource?;
+    // Whole before the gates, so that a slow caller cannot hold up a hand-over.
+    let request = request::receive(admin.config.max_body_bytes, request).await?;
+    let is_member = matches!(resource, Resource::Session(_) | Resource::Participant(..));
+    let _membership = match is_member && !request.method().is_safe() {
+        true => Some(admin.host.membership.read().await),
+        false => None,
+    };
+    let _calls = admin.host.calls.read().await;
+    let has_gone = *admin.host.phase.borrow() >= Phase::Succeeded && admin.node().is_err();
+    match &admin.config.handover {
+        Some(path) if has_gone => proxy::to_successor(path, request).await,
+        _ => handle(admin, resource, request).await,
+    }
+}
+
+async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome {
     // hyper leaves the body out of the answer to HEAD.
     let method =
         if request.method() == Method::HEAD { Method::GET } else { request.method().clone() };
-    match (method, resource?) {
+    match (method, resource) {
         (Method::GET, Resource::Health) => node::health(admin).await,
         (Method::GET, Resource::Readiness) => node::readiness(admin).await,
         (Method::GET, Resource::Metrics) => node::metrics(admin).await,
         (Method::GET, Resource::OpenApi) => Ok(node::openapi()),
-        (Method::GET, Resource::Events) => Ok(events::stream(admin)),
+        (Method::GET, Resource::Events) => events::stream(admin),
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,

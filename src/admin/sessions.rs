@@ -10,14 +10,14 @@ use crate::model::{Id, Page, Session};
     responses((status = OK, description = "One page", body = Page<Session>)))]
 pub async fn list(admin: &Admin, request: &Request) -> Outcome {
     let Paging { limit, cursor } = Paging::of(request)?;
-    Ok(reply::json(&request::with_cursor(admin.node.sessions(cursor.as_deref(), limit).await?)))
+    Ok(reply::json(&request::with_cursor(admin.node()?.sessions(cursor.as_deref(), limit).await?)))
 }
 
 /// Read a session
 #[utoipa::path(get, path = "/v1/sessions/{session}", operation_id = "getSession",
     responses((status = OK, description = "The session", body = Session)))]
 pub async fn get(admin: &Admin, id: Id) -> Outcome {
-    Ok(reply::json(&admin.node.session(id).await?))
+    Ok(reply::json(&admin.node()?.session(id).await?))
 }
 
 /// Create a session, or replace its settings
@@ -29,9 +29,9 @@ pub async fn get(admin: &Admin, id: Id) -> Outcome {
         (status = OK, description = "Updated", body = Session),
         (status = CREATED, description = "Created", body = Session)))]
 pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
-    let settings = request::json(&admin.config, request).await?;
+    let settings = request::json(request)?;
     checks::session(&admin.config, &settings)?;
-    let (change, session) = admin.node.put_session(id, settings).await?;
+    let (change, session) = admin.node()?.put_session(id, settings).await?;
     Ok(reply::put(change, reply::json(&session)))
 }
 
@@ -39,6 +39,6 @@ pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
 #[utoipa::path(delete, path = "/v1/sessions/{session}", operation_id = "deleteSession",
     responses((status = NO_CONTENT, description = "Ended")))]
 pub async fn delete(admin: &Admin, id: Id) -> Outcome {
-    admin.node.delete_session(id).await?;
+    admin.node()?.delete_session(id).await?;
     Ok(reply::no_content())
 }

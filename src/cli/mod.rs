@@ -5,6 +5,7 @@ mod check_config;
 mod client;
 mod demo;
 mod handset;
+mod reload;
 mod serve;
 mod settings;
 
@@ -30,6 +31,8 @@ struct Cli {
 enum Command {
     /// Run the relay
     Serve(serve::Arguments),
+    /// Have a running relay start its successor and hand over to it
+    Reload(reload::Arguments),
     /// Play a short story with a server and three clients, and check every packet
     Demo(demo::Arguments),
     /// Talk and listen in a session, from the keyboard or a script
@@ -42,6 +45,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Serve(arguments) => serve::run(&arguments),
+        Command::Reload(arguments) => reload::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Client(arguments) => client::run(&arguments).map_err(Into::into),
         Command::CheckConfig(arguments) => check_config::run(&arguments),

@@ -4,11 +4,13 @@ use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::Outcome;
 use super::settings::Overrides;
 use crate::Server;
+use crate::node::{Host, Phase};
 
 #[derive(Debug, clap::Args)]
 pub struct Arguments {
@@ -32,19 +34,34 @@ pub fn run(arguments: &Arguments) -> Outcome {
     let most = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });
 
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     let (mut terminate, mut interrupt) = {
         let _context = runtime.enter();
         (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?)
     };
     let server = Server::start(config)?;
+    // Without systemd, these go nowhere.
+    let _ = sd_notify::notify(&[NotifyState::Ready]);
     runtime.block_on(async {
         tokio::select! {
             _ = terminate.recv() => {}
             _ = interrupt.recv() => {}
+            () = server.host().reaches(Phase::Stopping) => {}
+            () = feed_watchdog(server.host()) => {}
         }
     });
     tracing::info!("stopping");
     drop(server);
     Ok(())
+}
+
+/// Tells systemd, for as long as it is so, that every worker's loop is turning.
+async fn feed_watchdog(host: &Host) {
+    let Some(limit) = sd_notify::watchdog_enabled() else { return std::future::pending().await };
+    loop {
+        if host.check_health().await.is_ok() {
+            let _ = sd_notify::notify(&[NotifyState::Watchdog]);
+        }
+        tokio::time::sleep(limit / 3).await;
+    }
 }

@@ -1,5 +1,6 @@
 //! The server's settings. One table gives each its flag, variable, file key, default and help.
 
+mod addresses;
 mod file;
 mod values;
 
@@ -10,8 +11,9 @@ use std::path::PathBuf;
 use ipnet::IpNet;
 
 use crate::reach::{Interface, Reach, is_one_host};
-pub(crate) use values::{Io, Secret};
-use values::{host_names, list, media_ips, network, optional, parsed, port_range, within};
+pub(crate) use addresses::MediaAddresses;
+pub(crate) use values::{Io, Secret, StoreSetting};
+use values::{host_names, list, media_ips, network, optional, parsed, port_range, store, within};
 
 /// Why settings cannot be used, as one sentence that names the setting.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -95,6 +97,14 @@ settings! {
     allowed_networks: Vec<IpNet> = "NETWORKS" "", list(network);
     /// The UDP ports, used in pairs: one pair a worker, and more for participants that share an address
     media_ports: RangeInclusive<u16> = "FIRST-LAST" "20000-20999", port_range;
+    /// Where sessions are kept: memory, or a directory
+    store: StoreSetting = "STORE" "memory", store;
+    /// A Unix socket through which the next process with this setting takes over, with no gap
+    handover: Option<PathBuf> = "SOCKET_PATH" "", optional(parsed("a path"));
+    /// How long either process waits for any one step of a hand-over
+    handover_timeout_ms: u32 = "MS" "5000", within(100..=600_000);
+    /// A session ends after this long with no packet and no change; 0 is never
+    session_expiry_s: u32 = "SECONDS" "0", within(0..=u32::MAX);
     /// Worker threads; by default one for each usable core
     workers: Option<usize> = "N" "", optional(within(1..=1024));
     /// Whether each worker stays on one core

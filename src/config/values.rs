@@ -3,6 +3,7 @@
 use std::fmt::{self, Display};
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::str::FromStr;
 
 use ipnet::IpNet;
@@ -18,6 +19,23 @@ pub enum Io {
     Uring,
     Mmsg,
     Xdp,
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum StoreSetting {
+    Memory,
+    Directory(PathBuf),
+}
+
+pub fn store(text: &str) -> Result<StoreSetting, String> {
+    match text {
+        "memory" => Ok(StoreSetting::Memory),
+        // A URL may hold a password, so it is not repeated.
+        _ if text.is_empty() || text.contains("://") => {
+            Err("must be memory or a directory".to_owned())
+        }
+        _ => Ok(StoreSetting::Directory(text.into())),
+    }
 }
 
 /// A bearer token. It is never printed.

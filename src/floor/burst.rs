@@ -3,13 +3,15 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::queue::{Entry, Stage};
 use super::speech::EndedBurst;
 use super::{Closure, Floor, Idle, Notice, PRE_EMPTIVE_PRIORITY, Repeat, Seat, State, Turn};
 use crate::model::{BurstEnd, EventKind, RevokeCause, Session, millis, optional_millis};
 use crate::time::Moment;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Burst {
     pub talker: Seat,
     pub priority: u8,
@@ -32,7 +34,7 @@ pub(super) struct Burst {
     pub taken_repeat: Option<Repeat>,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Revocation {
     pub cause: RevokeCause,
     /// When T3 started.
@@ -121,7 +123,7 @@ impl Floor {
         true
     }
 
-    pub(super) fn grant_next_if_idle(&mut self, turn: &mut Turn) {
+    pub fn grant_next_if_idle(&mut self, turn: &mut Turn) {
         if self.holder().is_none() {
             self.grant_next(turn);
         }

@@ -2,6 +2,8 @@
 
 use std::ops::{Index, IndexMut};
 
+use serde::{Deserialize, Serialize};
+
 use super::speech::EndedBurst;
 use super::{Closure, Floor, HIGH_PRIORITY, Repeat, Seat, State, Turn};
 use crate::model::{BurstEnd, DenyCause, DequeueCause, RevokeCause};
@@ -44,7 +46,7 @@ pub(super) enum Awareness {
     Acknowledged,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Offence {
     pub revoke: Repeat,
     /// Media has come since the last Revoke.
@@ -110,6 +112,23 @@ impl Floor {
     /// Adds a member and tells it the state. Originators, invitees, chat members and those who
     /// rejoin differ only in whether joining is an `implicit_request`.
     pub fn join(&mut self, turn: &mut Turn, seat: Seat, rights: Rights, implicit_request: bool) {
+        self.add_member(seat, rights);
+
+        // An originator may have been waiting for this first invitee (6.4.4.1.1).
+        self.grant_next_if_idle(turn);
+        let asks = implicit_request && rights.floor_control;
+        if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
+            // T7 starts afresh for the first member, unless that waits for a grant.
+            idle.repeat = (!asks).then_some(Repeat::first(turn.now));
+        }
+        if asks {
+            // Joining never pre-empts (case 4 and its note).
+            return self.implicit_request(turn, seat, rights.max_priority.min(HIGH_PRIORITY));
+        }
+        self.tell_state(turn, seat);
+    }
+
+    pub(super) fn add_member(&mut self, seat: Seat, rights: Rights) {
         let member = Member {
             rights,
             penalty_since: None,
@@ -125,19 +144,6 @@ impl Floor {
         if let Some(moderation) = &mut self.moderation {
             moderation.reserve(self.members.span());
         }
-
-        // An originator may have been waiting for this first invitee (6.4.4.1.1).
-        self.grant_next_if_idle(turn);
-        let asks = implicit_request && rights.floor_control;
-        if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
-            // T7 starts afresh for the first member, unless that waits for a grant.
-            idle.repeat = (!asks).then_some(Repeat::first(turn.now));
-        }
-        if asks {
-            // Joining never pre-empts (case 4 and its note).
-            return self.implicit_request(turn, seat, rights.max_priority.min(HIGH_PRIORITY));
-        }
-        self.tell_state(turn, seat);
     }
 
     pub fn leave(&mut self, turn: &mut Turn, seat: Seat) {

@@ -16,6 +16,7 @@ mod notice;
 mod operator;
 mod queue;
 mod requests;
+mod saved;
 mod speech;
 mod timers;
 
@@ -25,7 +26,10 @@ pub use members::Rights;
 pub use moderation::{Decision, Verdict};
 pub use notice::{Closure, ModeratorNotice, Notice, Place};
 pub use requests::Ask;
+pub use saved::{Freshness, SavedFloor};
 pub use speech::{MediaVerdict, Speech};
+
+use serde::{Deserialize, Serialize};
 
 use crate::model::{EventKind, Session};
 use crate::time::Moment;
@@ -40,7 +44,7 @@ const HIGH_PRIORITY: u8 = 2;
 const PRE_EMPTIVE_PRIORITY: u8 = 3;
 
 /// A participant's index in its session. It is reused after the participant leaves.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Seat(pub u16);
 
 impl Seat {
@@ -94,7 +98,8 @@ pub struct Floor {
     sweep_at: Option<Moment>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 enum State {
     Idle(Idle),
     /// Covers `pending MB_Release` and `pending MB_Revoke` too.
@@ -107,7 +112,7 @@ enum State {
     },
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 struct Idle {
     /// When T4 started, until it runs out.
     inactive_since: Option<Moment>,
@@ -116,7 +121,7 @@ struct Idle {
 }
 
 /// A message that has been sent and may be sent again.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Repeat {
     last_sent: Moment,
     sends: u8,

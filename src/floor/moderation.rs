@@ -35,7 +35,7 @@ pub(super) struct Moderation {
     /// By seat: the reason given with the member's waiting request.
     reasons: Vec<Reason>,
     /// Ends of requests that the moderator has yet to confirm. When full, the oldest gives way.
-    closing: Vec<(u32, Closure, Repeat)>,
+    pub closing: Vec<(u32, Closure, Repeat)>,
 }
 
 impl Moderation {
@@ -127,9 +127,7 @@ impl Floor {
             }
             return;
         }
-        let moderation = self.moderation.get_or_insert_default();
-        moderation.seat = moderator;
-        moderation.reserve(self.members.span());
+        self.start_moderation(moderator);
         let unreferred = |entry: &Entry| match moderator {
             Some(_) => !entry.is_approved() && entry.ticket == 0,
             None => entry.stage == Stage::Unconfirmed,
@@ -141,6 +139,12 @@ impl Floor {
                 self.refer(turn, index);
             }
         }
+    }
+
+    pub fn start_moderation(&mut self, moderator: Option<Seat>) {
+        let moderation = self.moderation.get_or_insert_default();
+        moderation.seat = moderator;
+        moderation.reserve(self.members.span());
     }
 
     pub(super) fn moderator_left(&mut self, turn: &mut Turn, seat: Seat) {

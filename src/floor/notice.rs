@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::Seat;
 use crate::model::{DenyCause, RevokeCause};
 use crate::time::Moment;
@@ -31,7 +33,7 @@ pub enum Notice<'a> {
 }
 
 /// A request's standing, as its sender is told.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place {
     pub priority: u8,
     /// `None` is withheld.
@@ -60,7 +62,8 @@ pub enum ModeratorNotice<'a> {
 }
 
 /// Why a request no longer waits for the moderator.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Closure {
     Unknown,
     Granted,

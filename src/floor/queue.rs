@@ -3,13 +3,16 @@
 use std::cmp::Reverse;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Place, Repeat, Seat};
 use crate::model::QueuePositions;
 use crate::room::make_room;
 use crate::time::Moment;
 
 /// How far a request has come. Without a moderator, every request starts as approved.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub(super) enum Stage {
     /// The moderator has not answered yet, so for the requester it is not queued.
     Unconfirmed,
@@ -19,7 +22,7 @@ pub(super) enum Stage {
     Forced,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Entry {
     pub seat: Seat,
     pub stage: Stage,

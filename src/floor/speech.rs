@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::burst::Burst;
 use super::members::Offence;
 use super::{Closure, Floor, Notice, Repeat, Seat, State, Turn};
@@ -37,9 +39,9 @@ pub enum MediaVerdict {
 }
 
 /// Enough of a member's last burst to tell its stragglers from new speech.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 pub(super) struct EndedBurst {
-    at: Moment,
+    pub at: Moment,
     pub last_sequence: Option<u16>,
     /// The talker may have sent packets past `last_sequence` before it knew of the end.
     open_ended: bool,

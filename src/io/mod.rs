@@ -13,6 +13,7 @@ mod bell;
 mod buffers;
 mod clock;
 mod load;
+mod mailbox;
 mod mmsg;
 mod reports;
 mod sockets;
@@ -23,7 +24,8 @@ mod xdp;
 
 pub use backend::BackendKind;
 pub use load::Load;
+pub use mailbox::WorkerThread;
 pub use reports::Reports;
 pub use sockets::{PortLease, SocketPair, SocketSettings};
-pub use worker::{Snapshot, Worker, WorkerSettings, WorkerThread};
+pub use worker::{Snapshot, Worker, WorkerSettings};
 pub use xdp::XdpSettings;

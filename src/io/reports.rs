@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::time::SystemTime;
 
 use crossbeam::queue::{ArrayQueue, SegQueue};
@@ -24,6 +24,8 @@ pub struct Reports {
     pub ended_sessions: SegQueue<(Id, u64)>,
     /// While nobody reads the event stream, workers discard their events.
     pub subscribers: AtomicUsize,
+    /// Some worker has changes for the store.
+    pub has_changes: AtomicBool,
     bell: Bell,
 }
 
@@ -34,6 +36,7 @@ impl Reports {
             lost_events: AtomicU64::new(0),
             ended_sessions: SegQueue::new(),
             subscribers: AtomicUsize::new(0),
+            has_changes: AtomicBool::new(false),
             bell: Bell::new()?,
         })
     }
@@ -42,6 +45,11 @@ impl Reports {
     pub fn listen(&self) -> io::Result<AsyncFd<BorrowedFd<'_>>> {
         // SAFETY: a borrowed descriptor stays open, and the same, for as long as the borrow.
         Ok(unsafe { AsyncFd::register_with_interest(self.bell.as_fd(), Interest::READABLE) }?)
+    }
+
+    pub(super) fn announce_changes(&self) {
+        self.has_changes.store(true, Ordering::Release);
+        self.bell.ring();
     }
 
     /// Takes what `shard` has to report.

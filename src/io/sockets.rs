@@ -2,7 +2,7 @@
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
@@ -29,19 +29,28 @@ pub struct SocketSettings {
 #[derive(Debug)]
 pub struct PortLease {
     pair: u16,
-    pool: Arc<ArrayQueue<u16>>,
+    pool: Option<Arc<ArrayQueue<u16>>>,
 }
 
 impl PortLease {
     pub fn take(pool: &Arc<ArrayQueue<u16>>) -> Option<Self> {
-        Some(Self { pair: pool.pop()?, pool: Arc::clone(pool) })
+        Some(Self { pair: pool.pop()?, pool: Some(Arc::clone(pool)) })
+    }
+
+    /// For a pair that participants are on, though `media-ports` no longer has it.
+    pub fn outside_pool(pair: u16) -> Self {
+        Self { pair, pool: None }
+    }
+
+    pub fn pair(&self) -> u16 {
+        self.pair
     }
 }
 
 impl Drop for PortLease {
     fn drop(&mut self) {
         // The pool has room for all that it started with.
-        let _ = self.pool.push(self.pair);
+        let _ = self.pool.as_ref().map(|pool| pool.push(self.pair));
     }
 }
 
@@ -79,6 +88,24 @@ impl SocketPair {
         Ok(Self { media, floor, media_sender, interface: settings.interface, lease })
     }
 
+    pub fn duplicate(&self) -> io::Result<[OwnedFd; 3]> {
+        let copy = |socket: &Socket| socket.as_fd().try_clone_to_owned();
+        Ok([copy(&self.media)?, copy(&self.floor)?, copy(&self.media_sender)?])
+    }
+
+    /// From another process's [`duplicate`](Self::duplicate).
+    pub fn inherit(
+        lease: PortLease,
+        settings: SocketSettings,
+        sockets: [OwnedFd; 3],
+    ) -> io::Result<Self> {
+        let [media, floor, media_sender] = sockets.map(Socket::from);
+        configure(&media, settings.media_dscp, settings)?;
+        configure(&floor, settings.floor_dscp, settings)?;
+        configure(&media_sender, settings.media_dscp, settings)?;
+        Ok(Self { media, floor, media_sender, interface: settings.interface, lease })
+    }
+
     pub fn pair(&self) -> u16 {
         self.lease.pair
     }
@@ -111,9 +138,15 @@ impl SocketPair {
 fn open(dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
     let address = SocketAddr::new(settings.ip, 0);
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM.nonblocking(), None)?;
-    let class = u32::from(dscp) << 2;
     if address.is_ipv6() {
         socket.set_only_v6(true)?;
+    }
+    configure(&socket, dscp, settings).map(|()| socket)
+}
+
+fn configure(socket: &Socket, dscp: u8, settings: SocketSettings) -> io::Result<()> {
+    let class = u32::from(dscp) << 2;
+    if settings.ip.is_ipv6() {
         socket.set_tclass_v6(class)?;
     } else {
         socket.set_tos_v4(class)?;
@@ -121,8 +154,7 @@ fn open(dscp: u8, settings: SocketSettings) -> io::Result<Socket> {
     // The forcing options pass the system's limits, for a process that is allowed to.
     set_option(socket.as_fd(), libc::SO_RCVBUFFORCE, settings.receive_buffer)
         .or_else(|_| socket.set_recv_buffer_size(settings.receive_buffer))?;
-    size_send_buffer(socket.as_fd(), settings.send_buffer)?;
-    Ok(socket)
+    size_send_buffer(socket.as_fd(), settings.send_buffer)
 }
 
 pub fn size_send_buffer(socket: BorrowedFd, bytes: usize) -> io::Result<()> {
@@ -168,6 +200,10 @@ impl Sockets {
     pub fn insert(&mut self, sockets: SocketPair) {
         let index = self.pairs.partition_point(|other| other.pair() < sockets.pair());
         self.pairs.insert(index, sockets);
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &SocketPair> {
+        self.pairs.iter()
     }
 
     pub fn remove(&mut self, pair: u16) -> Option<SocketPair> {

@@ -3,28 +3,25 @@
 use std::io;
 use std::num::NonZeroU64;
 use std::sync::Arc;
-use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use crossbeam::channel::{self, Receiver, Sender};
+use crossbeam::channel::Receiver;
 use rustix::thread::{CpuSet, sched_setaffinity, set_current_timer_slack};
 
 use super::backend::{Backend, BackendKind, IoStats, Traffic};
 use super::batch::Batch;
-use super::bell::Bell;
 use super::buffers::{Buffers, Received};
 use super::clock::{Clock, thread_cpu_time};
-use super::load::{Load, LoadGauge, Totals};
+use super::load::Totals;
+use super::mailbox::{Command, Mailbox};
 use super::reports::Reports;
 use super::sockets::{SocketPair, Sockets};
 use super::window::Window;
 use crate::shard::{
-    self, DropReason, Incoming, Lease, Shard, Stats, is_floor_port, longest_version_of,
+    self, Changes, DropReason, Incoming, Lease, Shard, Stats, is_floor_port, longest_version_of,
 };
 use crate::time::Moment;
 use crate::wire::MAX_MESSAGE_LEN;
-
-const MAILBOX_CAPACITY: usize = 4096;
 
 /// So that a flood of API calls does not hold up the packets.
 const COMMANDS_PER_TURN: usize = 16;
@@ -39,77 +36,6 @@ pub struct WorkerSettings {
     pub core: Option<usize>,
     pub max_datagram_bytes: usize,
     pub batch_window: Duration,
-}
-
-type Command = Box<dyn FnOnce(&mut Worker) + Send>;
-
-/// The way to reach a worker.
-#[derive(Debug, Clone)]
-pub struct Mailbox {
-    commands: Sender<Command>,
-    bell: Arc<Bell>,
-    load: Arc<LoadGauge>,
-}
-
-impl Mailbox {
-    /// Has the worker run `command` between two batches, once it is awake. Returns whether there was
-    /// room for it.
-    pub fn post(&self, command: impl FnOnce(&mut Worker) + Send + 'static) -> bool {
-        self.commands.try_send(Box::new(command)).is_ok()
-    }
-
-    pub fn wake(&self) {
-        self.bell.ring();
-    }
-
-    /// Whether any command waits.
-    pub fn has_mail(&self) -> bool {
-        !self.commands.is_empty()
-    }
-
-    pub fn load(&self) -> Load {
-        self.load.read(Instant::now())
-    }
-}
-
-/// A running worker. Dropping this stops it, and waits until its sockets are closed.
-#[derive(Debug)]
-pub struct WorkerThread {
-    pub mailbox: Mailbox,
-    thread: Option<JoinHandle<()>>,
-}
-
-impl WorkerThread {
-    /// Returns once the worker's back end is open.
-    pub fn spawn(settings: WorkerSettings, reports: Arc<Reports>) -> io::Result<Self> {
-        let (sender, commands) = channel::bounded(MAILBOX_CAPACITY);
-        let mailbox = Mailbox {
-            commands: sender,
-            bell: Arc::new(Bell::new()?),
-            load: Arc::new(LoadGauge::new(Instant::now())),
-        };
-        let (opened, outcome) = channel::bounded(1);
-        let own_mailbox = mailbox.clone();
-        let builder = std::thread::Builder::new().name(format!("worker-{}", settings.shard.worker));
-        let thread = builder.spawn(move || match Worker::open(settings, own_mailbox, reports) {
-            Ok(mut worker) => {
-                let _ = opened.send(Ok(()));
-                // A node with a dead worker would go on taking calls that nobody hears.
-                worker.run(&commands).expect("the I/O back end works");
-            }
-            Err(error) => drop(opened.send(Err(error))),
-        })?;
-        outcome.recv().map_err(io::Error::other)??;
-        Ok(Self { mailbox, thread: Some(thread) })
-    }
-}
-
-impl Drop for WorkerThread {
-    fn drop(&mut self) {
-        let _ = self.mailbox.commands.send(Box::new(|worker| worker.stopping = true));
-        self.mailbox.wake();
-        let _ = self.thread.take().map(JoinHandle::join);
-    }
 }
 
 /// A worker's figures at one moment.
@@ -136,11 +62,19 @@ pub struct Worker {
     reports: Arc<Reports>,
     measured: Totals,
     window: Window,
+    /// The admin side has been told of the changes in the journal.
+    has_announced: bool,
+    /// Its sockets are, or may be, read by a successor.
+    paused: bool,
     stopping: bool,
 }
 
 impl Worker {
-    fn open(settings: WorkerSettings, mailbox: Mailbox, reports: Arc<Reports>) -> io::Result<Self> {
+    pub(super) fn open(
+        settings: WorkerSettings,
+        mailbox: Mailbox,
+        reports: Arc<Reports>,
+    ) -> io::Result<Self> {
         // First, so that the memory below comes from this core's NUMA node.
         if let Some(core) = settings.core {
             let mut cores = CpuSet::new();
@@ -174,6 +108,8 @@ impl Worker {
             reports,
             measured: Totals::default(),
             window: Window::new(settings.batch_window)?,
+            has_announced: false,
+            paused: false,
             stopping: false,
         })
     }
@@ -207,6 +143,42 @@ impl Worker {
         self.mailbox.load.set_participants(self.population());
     }
 
+    pub fn pairs(&self) -> impl Iterator<Item = &SocketPair> {
+        self.sockets.iter()
+    }
+
+    pub fn take_changes(&mut self) -> Changes {
+        self.has_announced = false;
+        self.shard.take_changes(self.now())
+    }
+
+    /// Stops receiving, and returns once all that was received has been sent on.
+    pub fn pause(&mut self) -> io::Result<()> {
+        self.paused = true;
+        for (port, socket) in self.sockets.iter().flat_map(SocketPair::sockets) {
+            self.backend.unwatch(port, socket, &mut self.received, &mut self.stats);
+        }
+        self.hand_over_datagrams(self.now());
+        while self.shard.has_output() {
+            self.shard.transmit(
+                self.now(),
+                &mut self.batch.filler(&self.sockets, self.backend.buffers()),
+            );
+            self.exchange(Some(Duration::ZERO))?;
+        }
+        Ok(())
+    }
+
+    pub fn resume(&mut self) -> io::Result<()> {
+        self.paused = false;
+        let mut sockets = self.sockets.iter().flat_map(SocketPair::sockets);
+        sockets.try_for_each(|(port, socket)| self.backend.watch(port, socket))
+    }
+
+    pub(super) fn stop(&mut self) {
+        self.stopping = true;
+    }
+
     pub fn snapshot(&self) -> Snapshot {
         Snapshot {
             shard: self.shard.stats().clone(),
@@ -218,7 +190,7 @@ impl Worker {
         }
     }
 
-    fn run(&mut self, commands: &Receiver<Command>) -> io::Result<()> {
+    pub(super) fn run(&mut self, commands: &Receiver<Command>) -> io::Result<()> {
         while !self.stopping {
             let now = self.clock.now();
             if self.clock.follow_wall_clock(now) {
@@ -230,12 +202,21 @@ impl Worker {
             self.hand_over_datagrams(now);
             commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
 
+            if self.paused {
+                self.reports.collect(&mut self.shard, &self.clock);
+                self.exchange((self.stopping || !commands.is_empty()).then_some(Duration::ZERO))?;
+                continue;
+            }
+
             let (now, population) = (self.clock.now(), self.population());
             self.shard.expire(now);
             if population != self.population() {
                 self.settle();
             }
             self.reports.collect(&mut self.shard, &self.clock);
+            if self.shard.has_changes() && !std::mem::replace(&mut self.has_announced, true) {
+                self.reports.announce_changes();
+            }
             self.shard.transmit(now, &mut self.batch.filler(&self.sockets, self.backend.buffers()));
 
             self.measure_load(now);

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Format, PacketQueue};
 use crate::time::Moment;
 
@@ -26,17 +28,32 @@ pub struct DelayLine {
     next_seat: Option<usize>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Label {
     stream: u8,
     format: Format,
     pause_before: Duration,
 }
 
+#[derive(Debug, Serialize, Deserialize)]
+pub struct DelayedPacket(Label, Vec<u8>);
+
 impl DelayLine {
     pub fn new(max_bytes: usize) -> Self {
         let packets = PacketQueue::new(max_bytes / SMALLEST_PACKET, max_bytes);
         Self { packets, last_in: None, last_out: None, next_seat: None }
+    }
+
+    pub fn save(&self) -> Vec<DelayedPacket> {
+        self.packets.iter().map(|(label, bytes)| DelayedPacket(*label, bytes.to_vec())).collect()
+    }
+
+    pub fn restore(max_bytes: usize, saved: Vec<DelayedPacket>) -> Self {
+        let mut line = Self::new(max_bytes);
+        for DelayedPacket(label, bytes) in saved {
+            line.packets.push(label, &bytes);
+        }
+        line
     }
 
     pub fn len(&self) -> usize {

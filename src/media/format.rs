@@ -2,6 +2,8 @@
 
 use audio_codec_algorithms::{decode_alaw, decode_ulaw};
 
+use serde::{Deserialize, Serialize};
+
 use crate::wire::rtp;
 
 const PCMU: u8 = 0;
@@ -18,7 +20,8 @@ const LONGEST_SILENCE_FRAME: usize = 8;
 /// A mean amplitude of 42 dB below full scale.
 const QUIETEST_SPEECH: u64 = 256;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Format {
     /// The stream's one codec.
     Codec,
@@ -29,7 +32,7 @@ pub enum Format {
 }
 
 /// One direction's numbers. Without SDP, either may be unknown.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
 pub struct PayloadTypes {
     pub codec: Option<u8>,
     pub event: Option<u8>,

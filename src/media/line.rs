@@ -2,15 +2,18 @@
 
 use std::net::SocketAddr;
 
+use serde::{Deserialize, Serialize};
+
 use super::format::{COMFORT_NOISE, Format, PayloadTypes};
 use super::splicer::{Splicer, Ssrcs, Timing};
-use super::srtp::{Receiver, Rejection, Sender};
+use super::srtp::{History, Receiver, Rejection, Sender};
 use crate::model::{Keys, Suite};
+use crate::time::Shift;
 use crate::wire::report::SenderReport;
 use crate::wire::rtp;
 
 /// What signalling settled for a line.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Terms {
     /// The floor that governs the stream.
     pub floor: usize,
@@ -29,7 +32,8 @@ pub struct Terms {
 }
 
 /// Where a participant takes RTCP.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Reports {
     WithMedia,
     WithFloor,
@@ -45,7 +49,7 @@ impl Reports {
     }
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Keying {
     pub suite: Suite,
     pub remote: Keys,
@@ -68,6 +72,24 @@ struct Cipher {
     rtcp_index: u32,
 }
 
+impl Cipher {
+    fn new(keying: &Keying) -> Self {
+        Self {
+            sender: Sender::new(keying.suite, keying.local.first()),
+            receiver: Receiver::new(keying.suite, &keying.remote),
+            rtcp_index: 0,
+        }
+    }
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct SavedLine {
+    terms: Terms,
+    splicer: Option<Splicer>,
+    /// The last SRTCP index that was sent, and what has been received.
+    counts: Option<(u32, Box<History>)>,
+}
+
 /// What becomes of a packet for one listener.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Adapted {
@@ -85,11 +107,7 @@ impl Line {
         };
         let mut rekeyed = false;
         let cipher = terms.keying.as_deref().map(|keying| {
-            let mut cipher = Cipher {
-                sender: Sender::new(keying.suite, keying.local.first()),
-                receiver: Receiver::new(keying.suite, &keying.remote),
-                rtcp_index: 0,
-            };
+            let mut cipher = Cipher::new(keying);
             let former = was.filter(|was| was.suite == keying.suite).zip(former_cipher);
             match &former {
                 Some((was, former)) if was.local == keying.local => {
@@ -119,11 +137,32 @@ impl Line {
 
     /// SRTP does not send its rollover counter, so a long stream starts again under a new SSRC.
     pub fn listener_may_have_lost_count(&mut self, ssrcs: &Ssrcs) {
-        if let (Some(cipher), Some(splicer)) = (&mut self.cipher, &mut self.splicer)
-            && splicer.is_long()
-        {
-            (*splicer, cipher.rtcp_index) = (Splicer::new(ssrcs), 0);
+        if self.is_protected() && self.splicer.as_ref().is_some_and(Splicer::is_long) {
+            self.renew(ssrcs);
         }
+    }
+
+    /// Goes on under a new SSRC, and so with nonces that are new whatever was sent before.
+    pub fn renew(&mut self, ssrcs: &Ssrcs) {
+        self.splicer.iter_mut().for_each(|splicer| *splicer = Splicer::new(ssrcs));
+        self.cipher.iter_mut().for_each(|cipher| cipher.rtcp_index = 0);
+    }
+
+    pub fn save(&self) -> SavedLine {
+        let counts =
+            self.cipher.as_ref().map(|it| (it.rtcp_index, Box::new(it.receiver.history().clone())));
+        SavedLine { terms: self.terms.clone(), splicer: self.splicer.clone(), counts }
+    }
+
+    /// Unless nothing has been sent since it was saved, it must be [renewed](Self::renew).
+    pub fn restore(SavedLine { terms, splicer, counts }: SavedLine, shift: Shift) -> Self {
+        let cipher = terms.keying.as_deref().map(|keying| {
+            let (rtcp_index, history) = counts.unwrap_or_default();
+            let mut cipher = Box::new(Cipher { rtcp_index, ..Cipher::new(keying) });
+            cipher.receiver.resume(*history);
+            cipher
+        });
+        Self { terms, splicer: splicer.map(|splicer| splicer.shifted(shift)), cipher }
     }
 
     /// The one SSRC that the participant receives, if there is one.

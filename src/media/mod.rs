@@ -9,9 +9,9 @@ mod packet_queue;
 mod splicer;
 pub mod srtp;
 
-pub use delay::DelayLine;
+pub use delay::{DelayLine, DelayedPacket};
 pub use format::{COMFORT_NOISE, Format, PayloadTypes, is_silent};
-pub use line::{Adapted, Keying, Line, Reports, Terms};
+pub use line::{Adapted, Keying, Line, Reports, SavedLine, Terms};
 pub use listeners::{Leg, Listener, Listeners};
 pub use packet_queue::PacketQueue;
 pub use splicer::{Ssrcs, Timing, VIDEO_CLOCK_RATE};

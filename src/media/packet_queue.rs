@@ -39,6 +39,10 @@ impl<T> PacketQueue<T> {
         self.packets.front().map(|(label, range)| (label, &self.bytes[range.clone()]))
     }
 
+    pub fn iter(&self) -> impl Iterator<Item = (&T, &[u8])> {
+        self.packets.iter().map(|(label, range)| (label, &self.bytes[range.clone()]))
+    }
+
     pub fn pop(&mut self) {
         self.packets.pop_front();
         if self.packets.is_empty() {

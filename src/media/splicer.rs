@@ -3,7 +3,9 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use crate::time::Moment;
+use serde::{Deserialize, Serialize};
+
+use crate::time::{Moment, Shift};
 use crate::wire::report::SenderReport;
 use crate::wire::rtp::Header;
 
@@ -27,6 +29,15 @@ impl Ssrcs {
         Self(Arc::new(AtomicU32::new(serial)))
     }
 
+    /// That of the next SSRC.
+    pub fn serial(&self) -> u32 {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub fn skip(&self, count: u32) {
+        self.0.fetch_add(count, Ordering::Relaxed);
+    }
+
     fn next(&self) -> u32 {
         // An odd factor scatters the serial numbers without making two alike.
         match self.0.fetch_add(1, Ordering::Relaxed).wrapping_mul(0x9e37_79b1) {
@@ -46,7 +57,7 @@ pub struct Timing {
     pub clock_rate: u32,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Splicer {
     ssrc: u32,
     /// The highest index that was used: the sequence number, counting its wraps.
@@ -61,7 +72,7 @@ pub struct Splicer {
 }
 
 /// The talker's side of the packet at `highest`.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Source {
     burst: u16,
     ssrc: u32,
@@ -80,6 +91,11 @@ impl Splicer {
         let highest = u64::from(ssrc >> 18);
         let timestamp = ssrc.rotate_left(16);
         Self { ssrc, highest, used: u64::MAX, timestamp, source: None, packets: 0, octets: 0 }
+    }
+
+    pub fn shifted(mut self, shift: Shift) -> Self {
+        shift.apply(self.source.as_mut().map(|source| &mut source.at));
+        self
     }
 
     pub fn ssrc(&self) -> u32 {

@@ -2,7 +2,7 @@
 
 use std::net::SocketAddr;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Flow, Id};
@@ -98,6 +98,8 @@ pub enum EventKind {
 pub enum SessionEnd {
     Deleted,
     Inactivity,
+    /// Nothing was heard of it for as long as its expiry allows.
+    Expired,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
@@ -130,7 +132,7 @@ pub enum DequeueCause {
     UnpermittedMedia,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum RevokeCause {
     Alone,

@@ -218,7 +218,7 @@ pub struct Report {
 }
 
 /// One of the addresses that a participant has for speech.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Enum, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Flow {
     Rtp,

@@ -56,6 +56,11 @@ pub struct Session {
     pub max_revokes: u8,
     /// T4 deletes the session, besides raising an event.
     pub end_on_inactivity: bool,
+    /// The session ends after this long with no packet from a participant and no change through the
+    /// API. 0 is never. Absent: the server's `session-expiry-s`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
+    pub expiry_s: Option<u32>,
     /// The codec of each stream that some participant has negotiated.
     #[serde(deserialize_with = "ignored", skip_serializing_if = "Named::is_empty")]
     #[schema(read_only, value_type = BTreeMap<String, String>)]
@@ -89,6 +94,7 @@ impl Default for Session {
             acknowledge_taken: false,
             max_revokes: 10,
             end_on_inactivity: false,
+            expiry_s: None,
             participants: 0,
             worker: 0,
         }

@@ -108,6 +108,13 @@ impl Keys {
     }
 }
 
+/// For the store. The documents of the API leave their keys out.
+impl Serialize for Keys {
+    fn serialize<S: serde::Serializer>(&self, output: S) -> Result<S::Ok, S::Error> {
+        output.serialize_str(&self.reveal())
+    }
+}
+
 impl fmt::Debug for Keys {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         formatter.write_str("Keys(..)")

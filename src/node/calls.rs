@@ -3,7 +3,7 @@
 use super::Node;
 use super::directory::{Directory, Placement};
 use crate::io::{Load, SocketPair, Worker};
-use crate::model::{Change, Floor, Id, Page, Participant, Refusal, Session};
+use crate::model::{Change, Floor, Id, Page, Participant, Refusal, RefusalKind, Session};
 use crate::shard::{FloorCall, JoinError, Shard, Supply};
 use crate::time::Moment;
 
@@ -13,6 +13,42 @@ impl Node {
         id: Id,
         settings: Session,
     ) -> Result<(Change, Session), Refusal> {
+        let put = self.durably(self.set_session(id.clone(), settings)).await?;
+        // The store may have said that another node has it.
+        let is_here = self.keeper.is_none() || self.directory().worker_of(&id).is_some();
+        is_here
+            .then_some(put)
+            .ok_or_else(|| Refusal::unavailable("the session has just ended or moved"))
+    }
+
+    pub async fn delete_session(&self, id: Id) -> Result<(), Refusal> {
+        self.durably(self.end_session(id)).await
+    }
+
+    pub async fn put_participant(
+        &self,
+        session: Id,
+        id: Id,
+        settings: Participant,
+    ) -> Result<(Change, Participant), Refusal> {
+        self.durably(self.seat_participant(session, id, settings)).await
+    }
+
+    /// Makes a change only if the store works, and answers only once the store has it. That goes
+    /// for "not found" too, since an earlier call that failed may have done the deleting.
+    async fn durably<T>(
+        &self,
+        change: impl Future<Output = Result<T, Refusal>>,
+    ) -> Result<T, Refusal> {
+        self.check_store()?;
+        let outcome = change.await;
+        if outcome.as_ref().err().is_none_or(|refusal| refusal.kind == RefusalKind::NotFound) {
+            self.save().await?;
+        }
+        outcome
+    }
+
+    async fn set_session(&self, id: Id, settings: Session) -> Result<(Change, Session), Refusal> {
         let pending = {
             let mut directory = self.directory();
             let worker = directory.worker_of(&id).map_or_else(|| self.place(&directory), Ok)?;
@@ -50,7 +86,7 @@ impl Node {
         Ok(Page { items, next: wanted.last().filter(|_| more).map(|(id, _)| id.to_string()) })
     }
 
-    pub async fn delete_session(&self, id: Id) -> Result<(), Refusal> {
+    pub(super) async fn end_session(&self, id: Id) -> Result<(), Refusal> {
         let pending = {
             let mut directory = self.directory();
             let (worker, own_id) = (worker_of(&directory, &id)?, id.clone());
@@ -61,7 +97,7 @@ impl Node {
         pending.reply().await?
     }
 
-    pub async fn put_participant(
+    async fn seat_participant(
         &self,
         session: Id,
         id: Id,
@@ -116,10 +152,10 @@ impl Node {
     }
 
     pub async fn delete_participant(&self, session: Id, id: Id) -> Result<(), Refusal> {
-        self.on_shard(session, move |shard, now, session| {
+        let leave = self.on_shard(session, move |shard, now, session| {
             shard.delete_participant(now, session, &id)
-        })
-        .await
+        });
+        self.durably(leave).await
     }
 
     pub async fn call_floor(
@@ -128,7 +164,15 @@ impl Node {
         floor: Id,
         call: FloorCall,
     ) -> Result<Floor, Refusal> {
-        self.on_shard(session, move |shard, now, id| shard.call_floor(now, id, &floor, &call)).await
+        let changes = !matches!(call, FloorCall::Inspect);
+        let floor = self
+            .on_shard(session, move |shard, now, id| shard.call_floor(now, id, &floor, &call))
+            .await?;
+        // An operator must be able to take the floor away even while the store fails.
+        if changes {
+            self.save().await?;
+        }
+        Ok(floor)
     }
 
     async fn on_shard<T: Send + 'static>(
@@ -137,11 +181,11 @@ impl Node {
         call: impl FnOnce(&mut Shard, Moment, &str) -> Result<T, Refusal> + Send + 'static,
     ) -> Result<T, Refusal> {
         let worker = worker_of(&self.directory(), &session)?;
-        let pending = self.post(worker, move |worker| {
+        self.ask(worker, move |worker| {
             let now = worker.now();
             call(&mut worker.shard, now, &session)
-        })?;
-        pending.reply().await?
+        })
+        .await?
     }
 
     fn place(&self, directory: &Directory) -> Result<usize, Refusal> {
@@ -149,7 +193,7 @@ impl Node {
         self.capacity.place(&sessions.zip(self.loads()).collect::<Vec<_>>())
     }
 
-    fn loads(&self) -> impl Iterator<Item = Load> {
+    pub fn loads(&self) -> impl Iterator<Item = Load> {
         self.workers.iter().map(|worker| worker.mailbox.load())
     }
 }

@@ -64,10 +64,15 @@ impl Node {
     }
 
     /// Runs for as long as the node does.
-    pub async fn relay_reports(&self) -> io::Result<()> {
+    pub(super) async fn relay_reports(&self) -> io::Result<()> {
         let bell = self.reports.listen()?;
         loop {
             bell.readable().await?.clear_ready();
+            if let Some(keeper) = &self.keeper
+                && self.reports.has_changes.swap(false, Ordering::Acquire)
+            {
+                keeper.has_work.notify_one();
+            }
             // Locking the directory is what clears it of sessions that have ended.
             drop(self.directory());
             while !self.reports.events.is_empty() {

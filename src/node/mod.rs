@@ -3,21 +3,29 @@
 mod calls;
 mod directory;
 mod events;
+mod host;
+mod keeper;
 mod placement;
 mod ports;
+mod restore;
 mod start;
+mod transfer;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+pub use host::{Host, Phase};
 pub use start::StartError;
 
+use crate::config::Config;
 use crate::io::{Reports, Snapshot, Worker, WorkerThread};
+use crate::media::Ssrcs;
 use crate::model::Refusal;
 use directory::Directory;
 use events::Broadcast;
+use keeper::Keeper;
 use placement::Capacity;
 use ports::PortPool;
 
@@ -25,6 +33,7 @@ use ports::PortPool;
 const REPLY_TIMEOUT: Duration = Duration::from_secs(5);
 
 pub struct Node {
+    config: Config,
     workers: Vec<WorkerThread>,
     backend: &'static str,
     /// Only the admin side takes this lock.
@@ -33,6 +42,9 @@ pub struct Node {
     ports: PortPool,
     reports: Arc<Reports>,
     broadcast: Broadcast,
+    ssrcs: Ssrcs,
+    /// Absent if there is no store.
+    keeper: Option<Keeper>,
 }
 
 /// A command that is in a worker's mailbox. It runs whether or not anyone waits for it.
@@ -48,6 +60,24 @@ impl<T> Pending<T> {
 }
 
 impl Node {
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Passes events and changes on, for as long as the node runs. It ends only with an error.
+    async fn run(&self) -> std::io::Error {
+        let store = async {
+            match &self.keeper {
+                Some(keeper) => self.keep_store(keeper).await,
+                None => std::future::pending().await,
+            }
+        };
+        tokio::select! {
+            Err(error) = self.relay_reports() => error,
+            error = store => error,
+        }
+    }
+
     pub fn backend(&self) -> &'static str {
         self.backend
     }
@@ -87,6 +117,31 @@ impl Node {
         tokio::spawn(async move { mailbox.has_mail().then(|| mailbox.wake()) });
         let full = || Refusal::unavailable("the session's worker has too many calls waiting");
         posted.then_some(Pending(receiver)).ok_or_else(full)
+    }
+
+    async fn ask<T: Send + 'static>(
+        &self,
+        worker: usize,
+        command: impl FnOnce(&mut Worker) -> T + Send + 'static,
+    ) -> Result<T, Refusal> {
+        self.post(worker, command)?.reply().await
+    }
+
+    /// The same for a thread that may block.
+    fn wait_for<T: Send + 'static>(
+        &self,
+        worker: usize,
+        command: impl FnOnce(&mut Worker) -> T + Send + 'static,
+    ) -> Result<T, StartError> {
+        let (sender, outcome) = std::sync::mpsc::channel();
+        let mailbox = &self.workers[worker].mailbox;
+        mailbox.post(move |worker| {
+            let reply = command(worker);
+            worker.settle();
+            let _ = sender.send(reply);
+        });
+        mailbox.wake();
+        outcome.recv().map_err(|_| StartError::new("a worker has too many calls waiting"))
     }
 
     /// Runs a command on every worker, side by side.

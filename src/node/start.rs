@@ -1,7 +1,6 @@
 //! Start-up: ports, the choice of back end, and the workers.
 
 use std::io;
-use std::iter::repeat_n;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -9,8 +8,9 @@ use rustix::thread::{CpuSet, sched_getaffinity};
 
 use super::directory::Directory;
 use super::events::Broadcast;
+use super::keeper::Keeper;
 use super::{Capacity, Node, PortPool};
-use crate::config::{Config, ConfigError, Io};
+use crate::config::{Config, ConfigError, Io, StoreSetting};
 use crate::io::{BackendKind, Reports, SocketPair, WorkerSettings, WorkerThread, XdpSettings};
 use crate::media::Ssrcs;
 use crate::model::millis;
@@ -22,6 +22,10 @@ use crate::shard::{self, Rate};
 pub struct StartError(String);
 
 impl StartError {
+    pub(crate) fn new(cause: impl std::fmt::Display) -> Self {
+        Self(cause.to_string())
+    }
+
     pub(crate) fn because(what: impl std::fmt::Display) -> impl FnOnce(io::Error) -> Self {
         move |error| Self(format!("{what}: {error}"))
     }
@@ -35,15 +39,17 @@ impl From<ConfigError> for StartError {
 
 impl Node {
     pub fn start(config: &Config) -> Result<Self, StartError> {
-        let ports = PortPool::new(config);
-        let interfaces = (0..config.media_ip.len()).flat_map(|it| repeat_n(it, config.workers()));
-        let pairs: Vec<_> =
-            interfaces.map(|it| first_pair(&ports, config, it)).collect::<Result<_, _>>()?;
-        warn_of_small_buffers(&pairs[0], config);
+        let node = Self::launch(config, fastrand::u32(..))?;
+        node.open_first_pairs().map(|()| node)
+    }
 
+    /// Starts the workers, with no ports yet. `ssrc_serial` is that of the first SSRC to be made.
+    pub fn launch(config: &Config, ssrc_serial: u32) -> Result<Self, StartError> {
+        let ssrcs = Ssrcs::starting_at(ssrc_serial);
         let reports = Arc::new(Reports::new().map_err(StartError::because("cannot start"))?);
         let spawn = |backend: &dyn Fn(usize) -> BackendKind| {
-            spawn_workers(config, backend, &reports).map(|workers| (backend(0).into(), workers))
+            spawn_workers(config, backend, &reports, &ssrcs)
+                .map(|workers| (backend(0).into(), workers))
         };
         let with_uring = || spawn(&|_| BackendKind::Uring);
         let with_mmsg = || {
@@ -59,23 +65,43 @@ impl Node {
             })?,
         };
 
-        let node = Self {
+        Ok(Self {
+            config: config.clone(),
             directory: Mutex::new(Directory::new(workers.len())),
             workers,
             backend,
             capacity: Capacity::new(config),
-            ports,
+            ports: PortPool::new(config),
             reports,
             broadcast: Broadcast::new(),
-        };
-        for (worker, pair) in node.workers.iter().cycle().zip(pairs) {
-            let (sender, outcome) = std::sync::mpsc::channel();
-            worker.mailbox.post(move |worker| drop(sender.send(worker.adopt(pair))));
-            worker.mailbox.wake();
-            let adopted = outcome.recv().map_err(io::Error::other).flatten();
-            adopted.map_err(StartError::because("cannot receive on the media ports"))?;
+            ssrcs,
+            keeper: (config.store != StoreSetting::Memory).then(Keeper::default),
+        })
+    }
+
+    /// Gives each worker a pair on each interface, unless it has one.
+    pub fn open_first_pairs(&self) -> Result<(), StartError> {
+        for interface in 0..self.config.media_ip.len() {
+            for worker in 0..self.workers.len() {
+                if self.wait_for(worker, move |worker| worker.shard.has_ports_on(interface))? {
+                    continue;
+                }
+                match first_pair(&self.ports, &self.config, interface) {
+                    Ok(pair) => {
+                        if (interface, worker) == (0, 0) {
+                            warn_of_small_buffers(&pair, &self.config);
+                        }
+                        self.go_live(worker, vec![pair], Vec::new())?;
+                    }
+                    // Restored participants may have every pair, and matter more than a spare one.
+                    Err(error) if self.loads().any(|load| load.participants > 0) => {
+                        tracing::warn!("{error}")
+                    }
+                    Err(error) => return Err(error),
+                }
+            }
         }
-        Ok(node)
+        Ok(())
     }
 }
 
@@ -131,11 +157,12 @@ fn spawn_workers(
     config: &Config,
     backend: &dyn Fn(usize) -> BackendKind,
     reports: &Arc<Reports>,
+    ssrcs: &Ssrcs,
 ) -> io::Result<Vec<WorkerThread>> {
     let usable = sched_getaffinity(None).ok().filter(|_| config.pin_workers);
     let cores = (0..CpuSet::MAX_CPU).filter(|&core| usable.is_some_and(|set| set.is_set(core)));
     let mut cores = cores.cycle();
-    let (reach, ssrcs) = (config.reach()?, Ssrcs::starting_at(fastrand::u32(..)));
+    let reach = config.reach()?;
     let spawn = |worker| {
         let shard = shard::Settings {
             worker,
@@ -146,6 +173,8 @@ fn spawn_workers(
             floor_rate: Rate::new(config.floor_rate, config.floor_burst),
             max_media_delay: millis(config.max_media_delay_ms),
             early_media_bytes: config.early_media_bytes,
+            session_expiry_s: config.session_expiry_s,
+            keeps_journal: config.store != StoreSetting::Memory,
             buffers: config.receive_buffers,
             seed: fastrand::u64(..),
         };

@@ -1,11 +1,13 @@
 //! SRTP keys in `a=crypto` (RFC 4568).
 
+use serde::{Deserialize, Serialize};
+
 use super::description::Section;
 use super::text::HIDDEN;
 use super::{SrtpAgreement, refusal};
 use crate::model::{Keys, Refusal, Suite};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Crypto {
     pub tag: u32,
     pub suite: Suite,

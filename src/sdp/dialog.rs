@@ -3,6 +3,8 @@
 use std::fmt;
 use std::net::IpAddr;
 
+use serde::{Deserialize, Serialize};
+
 use super::description::Section;
 use super::local::{self, Line, Setting};
 use super::media_line::MediaLine;
@@ -13,7 +15,7 @@ use super::{
 };
 use crate::model::{Keys, Refusal, SdpType, Suite};
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Dialog {
     id: u32,
     version: u32,
@@ -31,7 +33,8 @@ pub struct Dialog {
     is_repeat: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 enum Phase {
     New,
     AwaitingAnswer,
@@ -40,7 +43,7 @@ enum Phase {
 }
 
 /// SDP with keys in it.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Text(Box<str>);
 
 impl fmt::Debug for Text {

@@ -1,5 +1,7 @@
 //! One floor: `m=application ... udp TBCP`, its parameters, and the streams that it governs.
 
+use serde::{Deserialize, Serialize};
+
 use super::description::Section;
 use super::local::Writer;
 use super::{FloorAgreement, Terms};
@@ -8,7 +10,7 @@ use crate::model::{Id, Refusal};
 const NORMAL_PRIORITY: u8 = 1;
 const HIGHEST_PRIORITY: u8 = 3;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FloorLine {
     pub floor: Id,
     /// For `a=floorid` (RFC 4583 section 6), with the labels of its streams.
@@ -20,7 +22,7 @@ pub struct FloorLine {
 }
 
 /// Those of `a=fmtp:TBCP`. `None`: not stated.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 struct Parameters {
     queuing: Option<u8>,
     priority: Option<u8>,

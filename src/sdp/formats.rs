@@ -1,5 +1,7 @@
 //! Payload types and their codecs: reading the participant's, and choosing ours.
 
+use serde::{Deserialize, Serialize};
+
 use super::description::Section;
 use super::{StreamTerms, refusal};
 use crate::model::{Codec, Refusal};
@@ -22,7 +24,7 @@ const AUDIO: [&str; 6] = [
 ];
 const VIDEO: [&str; 2] = ["H264/90000; profile-level-id=42e01f; packetization-mode=1", "VP8/90000"];
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Format {
     pub number: u8,
     pub codec: Codec,

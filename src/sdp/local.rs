@@ -3,20 +3,23 @@
 use std::fmt::Display;
 use std::net::IpAddr;
 
+use serde::{Deserialize, Serialize};
+
 use super::Terms;
 use super::description::Section;
 use super::floor_line::FloorLine;
 use super::media_line::MediaLine;
 
 /// One `m=` line of ours.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Line {
     pub content: Content,
     /// Echoed from the participant's offer (RFC 5888).
     pub mid: Option<Box<str>>,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Content {
     Media(Box<MediaLine>),
     Floor(FloorLine),

@@ -1,5 +1,7 @@
 //! One RTP stream: our line for it, and what that and the participant's line agree on.
 
+use serde::{Deserialize, Serialize};
+
 use super::crypto::{self, Crypto};
 use super::description::Section;
 use super::formats::{self, Format};
@@ -13,7 +15,7 @@ const LONGEST_AMR_PACKET_MS: u16 = 400;
 /// G.711 for this long still fits a datagram, and it is Opus's limit.
 const LONGEST_PACKET_MS: u16 = 120;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct MediaLine {
     pub stream: Id,
     pub media_type: Box<str>,

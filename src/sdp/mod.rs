@@ -19,6 +19,8 @@ mod text;
 use std::fmt::Display;
 use std::net::SocketAddr;
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::{Codec, Id, Keys, Refusal, Suite};
 
 pub use description::Description;
@@ -52,13 +54,13 @@ pub struct StreamTerms {
 }
 
 /// Indexed as in [`Terms`]. The first stream is always there.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Agreement {
     pub streams: Vec<Option<StreamAgreement>>,
     pub floors: Vec<Option<FloorAgreement>>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct StreamAgreement {
     /// The address is unspecified during a hold in the manner of RFC 2543.
     pub rtp: SocketAddr,
@@ -79,7 +81,7 @@ pub struct StreamAgreement {
     pub srtp: Option<SrtpAgreement>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct SrtpAgreement {
     pub suite: Suite,
     /// What the participant encrypts with.
@@ -87,7 +89,7 @@ pub struct SrtpAgreement {
     pub local: Keys,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct FloorAgreement {
     pub address: SocketAddr,
     pub queuing: bool,

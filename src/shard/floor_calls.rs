@@ -36,6 +36,10 @@ impl Shard {
         let subject = call.subject(session, floor)?;
         session.turn(&mut self.desk, now, floor, |floor, turn| call.make(floor, turn, subject))?;
 
+        if !matches!(call, FloorCall::Inspect) {
+            session.active_at = now;
+            session.note_floors(&mut self.desk);
+        }
         let id_of = |seat| session.roster[seat].id.clone();
         let document = session.floors[floor].floor.describe(now, id_of);
         self.settle(now, key);

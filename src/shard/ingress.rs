@@ -9,7 +9,7 @@ use super::stats::Received;
 use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
 use crate::floor::{Ask, Floor, MediaVerdict, Seat, Speech};
 use crate::media::srtp::Rejection;
-use crate::media::{COMFORT_NOISE, PayloadTypes, is_silent};
+use crate::media::{COMFORT_NOISE, Line, PayloadTypes, is_silent};
 use crate::model::millis;
 use crate::time::Moment;
 use crate::wire::{Datagram, rtcp, rtp};
@@ -67,6 +67,7 @@ impl Shard {
             None => session.learn(&mut self.desk, now, (key, seat), &datagram, &arrival)?,
         };
 
+        session.active_at = now;
         let fate = match datagram {
             Datagram::KeepAlive => Ok(Fate::Consumed(Consumed::KeepAlive)),
             datagram if session.relays() => self.relay(now, route, datagram, arrival),
@@ -152,6 +153,11 @@ impl Shard {
     ) -> Result<Fate, DropReason> {
         let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
         let consumed = session.receive_floor_messages(desk, now, route, packets)?;
+        if consumed == Consumed::Floor && session.roster[route.seat].lines().any(Line::is_protected)
+        {
+            // So that the message cannot be replayed after a restart.
+            session.note_participant(desk, route.seat);
+        }
         let allowance = &mut session.roster[route.seat].media_allowance;
         if consumed == Consumed::Rtcp && !allowance.take(now, desk.settings.media_rate, 1) {
             return Err(DropReason::MediaRate);

@@ -5,6 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use enum_map::{EnumMap, enum_map};
 use ipnet::IpNet;
 
+use serde::{Deserialize, Serialize};
+
 use super::roster::Participant;
 use super::routes::{Party, Route};
 use super::session::Session;
@@ -18,7 +20,7 @@ use crate::wire::{Datagram, report};
 /// Stands in for an address that has yet to be learned.
 const NOWHERE: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::UNSPECIFIED), 0);
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Learning {
     /// The network that it holds on its pair.
     pub source: IpNet,
@@ -134,6 +136,7 @@ impl Session {
                 line.listener_may_have_lost_count(&desk.settings.ssrcs);
             }
             self.connect_streams(seat);
+            self.note_participant(desk, seat);
             desk.stats.addresses_learned += 1;
             self.report(desk, now, Some(seat), EventKind::AddressLearned { flow, address: from });
         }

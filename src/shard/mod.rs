@@ -16,6 +16,7 @@ mod describe;
 mod fan_out;
 mod floor_calls;
 mod ingress;
+mod journal;
 mod learning;
 mod negotiation;
 mod outbox;
@@ -26,8 +27,10 @@ mod poc;
 mod rate;
 mod relay;
 mod reports;
+mod restore;
 mod roster;
 mod routes;
+mod saved;
 mod scribe;
 mod session;
 mod sessions;
@@ -45,9 +48,12 @@ use std::time::Duration;
 use slab::Slab;
 
 pub use floor_calls::FloorCall;
+pub use journal::Changes;
 pub use pairs::Supply;
 pub use participants::JoinError;
 pub use rate::Rate;
+pub use restore::Unfit;
+pub use saved::{Part, Record, Remainder, SavedSession};
 pub use stats::{Consumed, DropReason, Histogram, Stats};
 
 use crate::media::{Leg, Ssrcs, srtp};
@@ -58,6 +64,7 @@ use crate::wire::NtpTime;
 use backlog::Backlog;
 use claims::Claims;
 use deadlines::Deadlines;
+use journal::Journal;
 use outbox::Outbox;
 use pairs::Pairs;
 use routes::Routes;
@@ -81,6 +88,10 @@ pub struct Settings {
     pub max_media_delay: Duration,
     /// The size of the buffer for speech that waits for its first listener.
     pub early_media_bytes: usize,
+    /// For sessions that do not say; 0 is never.
+    pub session_expiry_s: u32,
+    /// The node has a store, and comes for the changes.
+    pub keeps_journal: bool,
     /// How many receive buffers the driver has.
     pub buffers: usize,
     /// For the SSRCs of floor messages.
@@ -177,6 +188,7 @@ pub struct Shard {
 struct Desk {
     settings: Settings,
     outbox: Outbox,
+    journal: Journal,
     stats: Stats,
     /// Where a listener's own version of a packet is written.
     scratch: Box<[u8]>,
@@ -199,6 +211,7 @@ impl Shard {
             desk: Desk {
                 settings,
                 outbox: Outbox::new(),
+                journal: Journal::default(),
                 stats: Stats::default(),
                 scratch: vec![0; longest_version_of(u16::MAX.into())].into(),
                 epoch: NtpTime(0),
@@ -218,6 +231,10 @@ impl Shard {
     /// Lets participants be placed on the pair of ports that starts at `pair`.
     pub fn add_ports(&mut self, pair: u16, interface: usize) {
         self.pairs.add(pair, interface);
+    }
+
+    pub fn has_ports_on(&self, interface: usize) -> bool {
+        self.pairs.has_permanent(interface)
     }
 
     /// Gives up a pair that nobody is on. The first pair of each interface is never given up.

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use super::claims::Holder;
 use super::plan::Plan;
+use super::roster::Participant;
 use super::routes::{Route, is_same_source};
 use super::session::Endpoint;
 use super::{JoinError, SessionKey, Shard};
@@ -43,9 +44,30 @@ struct Pair {
 pub struct Pairs(Vec<Pair>);
 
 impl Pairs {
+    /// The pair's sockets are open.
     pub fn add(&mut self, port: u16, interface: usize) {
-        let is_permanent = self.0.iter().all(|pair| pair.interface != interface);
-        self.0.push(Pair { port, interface, is_permanent, tenants: 0, relayed: 0, is_sole: false });
+        let is_first = !self.has_permanent(interface);
+        self.entry(port, interface).is_permanent |= is_first;
+    }
+
+    pub fn has_permanent(&self, interface: usize) -> bool {
+        self.0.iter().any(|pair| pair.interface == interface && pair.is_permanent)
+    }
+
+    /// Participants that are being restored come before their pair's sockets do.
+    fn entry(&mut self, port: u16, interface: usize) -> &mut Pair {
+        let index = self.0.iter().position(|pair| pair.port == port).unwrap_or_else(|| {
+            self.0.push(Pair {
+                port,
+                interface,
+                is_permanent: false,
+                tenants: 0,
+                relayed: 0,
+                is_sole: false,
+            });
+            self.0.len() - 1
+        });
+        &mut self.0[index]
     }
 
     pub fn take_unused(&mut self) -> Option<u16> {
@@ -54,14 +76,13 @@ impl Pairs {
     }
 
     /// `change` is 1 for a participant that comes, and -1 for one that goes.
-    pub fn count(&mut self, port: u16, tenancy: Tenancy, change: isize) {
-        if let Some(pair) = self.0.iter_mut().find(|pair| pair.port == port) {
-            pair.tenants = pair.tenants.saturating_add_signed(change);
-            match tenancy {
-                Tenancy::Shared => {}
-                Tenancy::Relayed => pair.relayed = pair.relayed.saturating_add_signed(change),
-                Tenancy::Sole => pair.is_sole = change > 0,
-            }
+    pub fn count(&mut self, participant: &Participant, tenancy: Tenancy, change: isize) {
+        let pair = self.entry(participant.pair, participant.interface.into());
+        pair.tenants = pair.tenants.saturating_add_signed(change);
+        match tenancy {
+            Tenancy::Shared => {}
+            Tenancy::Relayed => pair.relayed = pair.relayed.saturating_add_signed(change),
+            Tenancy::Sole => pair.is_sole = change > 0,
         }
     }
 }

@@ -81,11 +81,14 @@ impl Shard {
         let session = &mut self.sessions[key.index()];
         session.connect_streams(seat);
         session.give_alias(seat);
+        session.active_at = now;
+        session.note_participant(&mut self.desk, seat);
         session.follow_call(&mut self.desk, now, seat, former.as_ref().map(|(_, former)| former));
         // First, so that a moderator's own implicit request needs no approval.
         self.assign_moderator(now, key);
         self.join_floors(now, key, seat, former.as_ref());
         self.publish_sdp(key, seat, is_joining(former.as_ref()));
+        self.desk.reserve_journal();
         self.settle(now, key);
         let change = if seated.is_some() { Change::Updated } else { Change::Created };
         Ok((change, self.describe_participant(key, seat, Secrets::Shown)))
@@ -100,6 +103,7 @@ impl Shard {
         let key = self.key_of(session_id)?;
         let seat = self.sessions[key.index()].seat_of(id)?;
         self.remove_participant(now, key, seat, LeaveCause::Deleted);
+        self.sessions[key.index()].active_at = now;
         self.settle(now, key);
         Ok(())
     }
@@ -115,6 +119,9 @@ impl Shard {
         let session = &mut self.sessions[key.index()];
         session.streams.iter_mut().for_each(|stream| stream.listeners.set(seat.index(), None));
         session.report(&mut self.desk, now, Some(seat), EventKind::Left { cause });
+        session.note_participant(&mut self.desk, seat);
+        // Or whoever next has its id would have its standing there.
+        session.note_floors(&mut self.desk);
         session.roster.start_leaving(seat);
         for floor in 0..session.floors.len() {
             if session.floors[floor].floor.has_member(seat) {
@@ -126,12 +133,18 @@ impl Shard {
     }
 
     /// Enters the participant in every table that leads to it or counts it.
-    fn attach(&mut self, now: Moment, key: SessionKey, seat: Seat, endpoints: Vec<Endpoint>) {
+    pub(super) fn attach(
+        &mut self,
+        now: Moment,
+        key: SessionKey,
+        seat: Seat,
+        endpoints: Vec<Endpoint>,
+    ) {
         let session = &mut self.sessions[key.index()];
         session.add_agreement(seat);
         let participant = &session.roster[seat];
         let (pair, learning) = (participant.pair, participant.learning());
-        self.pairs.count(pair, session.tenancy(&participant.settings), 1);
+        self.pairs.count(participant, session.tenancy(&participant.settings), 1);
         if let Some(learning) = learning {
             self.claims.insert(now, pair, learning.source, Holder::Seated(key, seat));
         }
@@ -155,7 +168,7 @@ impl Shard {
         session.remove_agreement(seat);
         let participant = &session.roster[seat];
         let Participant { settings, pair, .. } = participant;
-        self.pairs.count(*pair, session.tenancy(settings), -1);
+        self.pairs.count(participant, session.tenancy(settings), -1);
         match participant.learning() {
             Some(learning) => self.claims.give_up(now, *pair, learning.source),
             None => participant.addresses().for_each(|remote| self.routes.remove(*pair, remote)),

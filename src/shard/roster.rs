@@ -27,6 +27,8 @@ pub struct Participant {
     /// The even port of its pair.
     pub pair: u16,
     pub interface: u8,
+    /// The journal has an entry for it.
+    pub noted: bool,
     /// Tells private talkers apart within the session; 0 until it asks for privacy.
     pub alias: u32,
     pub media_allowance: Allowance,
@@ -61,6 +63,7 @@ impl Participant {
             extras: None,
             pair: 0,
             interface: 0,
+            noted: false,
             alias: 0,
             media_allowance: Allowance::default(),
             floor_allowance: Allowance::default(),

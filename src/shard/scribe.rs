@@ -48,6 +48,8 @@ pub struct Scribe<'a> {
     pub now: Moment,
     pub session: &'a Id,
     pub backlog: &'a mut SessionBacklog,
+    /// Every change that is worth storing is also reported.
+    pub has_reported: bool,
     pub correspondence: Correspondence<'a>,
 }
 
@@ -68,6 +70,7 @@ impl Sink for Scribe<'_> {
     }
 
     fn report(&mut self, seat: Option<Seat>, kind: EventKind) {
+        self.has_reported = true;
         let Correspondence { roster, desk, floor, .. } = &mut self.correspondence;
         desk.outbox.report(Event {
             kind,

@@ -1,8 +1,10 @@
 //! One session: its participants, its floors, and the streams that each floor governs.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use super::backlog::SessionBacklog;
+use super::journal::Touched;
 use super::negotiation::SharedCodec;
 use super::roster::{Roster, floor_address, is_nowhere, stream_address};
 use super::routes::{Party, is_same_source};
@@ -32,6 +34,11 @@ pub struct Session {
     pub last_alias: u32,
     /// No relayed participant's timer is due before this.
     pub links_due: Option<Moment>,
+    /// When it last had a packet or a change.
+    pub active_at: Moment,
+    /// The journal has an entry for its floors.
+    pub floors_noted: bool,
+    pub touched: Touched,
 }
 
 #[derive(Debug)]
@@ -95,6 +102,9 @@ impl Session {
             backlog: SessionBacklog::default(),
             last_alias: 0,
             links_due: None,
+            active_at: now,
+            floors_noted: false,
+            touched: Touched::Anything,
         };
         session.lay_out_floors(now);
         session
@@ -222,6 +232,7 @@ impl Session {
             now,
             session: &self.id,
             backlog: &mut self.backlog,
+            has_reported: false,
             correspondence: Correspondence {
                 rules: &self.settings,
                 ssrc: self.ssrc,
@@ -234,6 +245,7 @@ impl Session {
             },
         };
         let result = input(floor, &mut Turn { now, rules: &self.settings, sink: &mut scribe });
+        let has_changed = scribe.has_reported;
 
         desk.stats.queue_depth = desk.stats.queue_depth + floor.queue_len() - queued_before;
         if !floor.is_delayed() {
@@ -242,6 +254,9 @@ impl Session {
         } else if delay.is_none() {
             // Only a join starts a delay, so this is not on the packet path.
             *delay = Some(Box::new(DelayLine::new(desk.settings.early_media_bytes)));
+        }
+        if has_changed {
+            self.note_floors(desk);
         }
         result
     }
@@ -258,6 +273,12 @@ impl Session {
             earliest([named.floor.next_deadline(&self.settings), named.delay_deadline(now)])
         };
         earliest(self.floors.iter().map(of_floor).chain([self.links_due]))
+    }
+
+    /// When it counts as forgotten by its controller.
+    pub fn expiry(&self, desk: &Desk) -> Option<Moment> {
+        let seconds = self.settings.expiry_s.unwrap_or(desk.settings.session_expiry_s);
+        (seconds > 0).then(|| self.active_at + Duration::from_secs(seconds.into()))
     }
 
     pub fn expire(&mut self, desk: &mut Desk, now: Moment) {

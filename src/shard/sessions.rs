@@ -3,7 +3,7 @@
 use super::session::Session;
 use super::{DropReason, SessionKey, Shard};
 use crate::model::{self, Change, EventKind, Id, LeaveCause, Refusal, SessionEnd};
-use crate::time::Moment;
+use crate::time::{Moment, is_due};
 
 /// Sessions whose timers one call handles, so that many at once do not hold up the packets.
 const MAX_EXPIRIES: usize = 64;
@@ -24,6 +24,9 @@ impl Shard {
             }
             None => (Change::Created, self.create_session(now, id, revision, settings)),
         };
+        let session = &mut self.sessions[key.index()];
+        session.active_at = now;
+        session.note_settings(&mut self.desk);
         self.assign_moderator(now, key);
         self.settle(now, key);
         Ok((change, self.describe_session(key)))
@@ -51,12 +54,16 @@ impl Shard {
 
             let session = &self.sessions[key.index()];
             let inactive = session.floors.iter().all(|named| named.floor.is_inactive());
-            if inactive && session.settings.end_on_inactivity {
-                self.ended.push((session.id.clone(), session.revision));
-                self.end_session(now, key, SessionEnd::Inactivity);
+            let cause = if inactive && session.settings.end_on_inactivity {
+                SessionEnd::Inactivity
+            } else if is_due(session.expiry(&self.desk), now) {
+                SessionEnd::Expired
             } else {
                 self.settle(now, key);
-            }
+                continue;
+            };
+            self.ended.push((session.id.clone(), session.revision));
+            self.end_session(now, key, cause);
         }
     }
 
@@ -72,10 +79,14 @@ impl Shard {
         settings: model::Session,
     ) -> SessionKey {
         // All ones would read as an unknown SSRC.
-        let session = Session::new(now, id.clone(), settings, self.random.u32(1..u32::MAX));
+        let session = Session::new(now, id, settings, self.random.u32(1..u32::MAX));
         session.report(&mut self.desk, now, None, EventKind::SessionCreated);
-        let key =
-            SessionKey(self.sessions.insert(Box::new(Session { revision, ..session })) as u32);
+        self.insert_session(Session { revision, ..session })
+    }
+
+    pub(super) fn insert_session(&mut self, session: Session) -> SessionKey {
+        let id = session.id.clone();
+        let key = SessionKey(self.sessions.insert(Box::new(session)) as u32);
         self.keys.insert(id, key);
         self.deadlines.reserve(key);
         self.backlog.reserve(self.sessions.len());
@@ -103,6 +114,7 @@ impl Shard {
             let abandoned = self.backlog.abandon(key, &mut session.backlog);
             self.desk.stats.dropped[DropReason::Abandoned] += abandoned as u64;
             session.lay_out_floors(now);
+            session.note_floors(&mut self.desk);
         }
         session.floors.iter_mut().for_each(|named| named.floor.rules_changed(now));
         session.links_due = session.links_due.map(|_| now);
@@ -118,6 +130,12 @@ impl Shard {
     }
 
     fn end_session(&mut self, now: Moment, key: SessionKey, cause: SessionEnd) {
+        let session = self.remove_session(now, key);
+        self.desk.note(&session.id, None);
+        session.report(&mut self.desk, now, None, EventKind::SessionEnded { cause });
+    }
+
+    pub(super) fn remove_session(&mut self, now: Moment, key: SessionKey) -> Box<Session> {
         for seat in self.sessions[key.index()].roster.all_seats() {
             self.detach(now, key, seat);
         }
@@ -134,6 +152,6 @@ impl Shard {
         stats.dropped[DropReason::Abandoned] += abandoned as u64;
         stats.participants -= session.roster.len();
         stats.sessions -= 1;
-        session.report(&mut self.desk, now, None, EventKind::SessionEnded { cause });
+        session
     }
 }

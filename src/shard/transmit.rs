@@ -3,12 +3,13 @@
 
 use super::backlog::{Backlog, Target};
 use super::fan_out::{FanOut, Packet};
+use super::journal::Touched;
 use super::scribe::Correspondence;
 use super::session::{NamedFloor, Session};
 use super::{Desk, DropReason, SessionKey, Shard, Transmit};
 use crate::floor::Seat;
 use crate::media::Timing;
-use crate::time::Moment;
+use crate::time::{Moment, earliest};
 use crate::wire::MAX_MESSAGE_LEN;
 
 /// The sends that a session gets in one turn.
@@ -57,7 +58,8 @@ impl Shard {
 
     /// Follows every input to a session: makes sure that its timers run and its output leaves.
     pub(super) fn settle(&mut self, now: Moment, key: SessionKey) {
-        if let Some(deadline) = self.sessions[key.index()].next_deadline(now) {
+        let session = &self.sessions[key.index()];
+        if let Some(deadline) = earliest([session.next_deadline(now), session.expiry(&self.desk)]) {
             self.deadlines.advance(key, deadline);
         }
         self.line_up(key);
@@ -65,6 +67,7 @@ impl Shard {
 
     fn line_up(&mut self, key: SessionKey) {
         let session = &mut self.sessions[key.index()];
+        session.touched = session.touched.max(Touched::Floors);
         if !session.backlog.in_bulletin_lane && session.has_bulletins() {
             session.backlog.in_bulletin_lane = true;
             self.backlog.bulletin_lane.push_back(key);

@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
-use crate::time::Moment;
+use serde::{Deserialize, Serialize};
+
+use crate::time::{Moment, Shift};
 
 /// Audio that follows a pause this long is a new attempt to talk.
 const PAUSE: Duration = Duration::from_millis(500);
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Trigger {
     heard_at: Moment,
     /// It has asked since the last pause. Asking again would undo a Revoke, or pester a moderator.
@@ -21,6 +23,11 @@ impl Trigger {
         self.spent &= now.since(self.heard_at) < PAUSE.min(t1);
         self.heard_at = now;
         !self.spent
+    }
+
+    pub fn shifted(mut self, shift: Shift) -> Self {
+        shift.apply([&mut self.heard_at]);
+        self
     }
 
     pub fn spend(&mut self) {

@@ -44,6 +44,8 @@ impl Node {
             media_rate: Rate::new(10_000, 10_000),
             floor_rate: Rate::new(10_000, 10_000),
             max_media_delay: millis(60_000),
+            session_expiry_s: 0,
+            keeps_journal: true,
             early_media_bytes: 1024,
             buffers: BUFFERS,
             seed,

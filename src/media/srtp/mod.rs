@@ -10,6 +10,7 @@ mod sender;
 #[cfg(test)]
 mod tests;
 
+pub use history::History;
 pub use receiver::{Receiver, Rejection};
 pub use sender::Sender;
 

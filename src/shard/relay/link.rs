@@ -1,14 +1,17 @@
 //! How far a relayed client's call has come: Connect and Disconnect towards the client, and asking
 //! the controlling node for the state of the floor.
 
+use serde::{Deserialize, Serialize};
+
 use crate::model::{ConnectFailure, EventKind, Timers, millis};
-use crate::time::Moment;
+use crate::time::{Moment, Shift};
 use crate::wire::poc::AckReason;
 
 /// Sends of each message before its receiver counts as silent.
 const MAX_SENDS: u8 = 5;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Signal {
     Connect,
     Disconnect,
@@ -17,7 +20,7 @@ pub enum Signal {
     Ready,
 }
 
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Link {
     pending: Option<Pending>,
     last_sent: Moment,
@@ -26,7 +29,7 @@ pub struct Link {
     refused: bool,
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 struct Pending {
     signal: Signal,
     sends: u8,
@@ -41,6 +44,11 @@ pub struct Step {
 }
 
 impl Link {
+    pub fn shifted(mut self, shift: Shift) -> Self {
+        shift.apply([&mut self.last_sent]);
+        self
+    }
+
     pub fn is_refused(&self) -> bool {
         self.refused
     }

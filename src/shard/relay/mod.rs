@@ -189,6 +189,9 @@ impl Session {
         if let Some(event) = step.report {
             self.report(desk, now, Some(seat), event);
         }
+        if step.report.is_some() || step.send.is_some() {
+            self.note_participant(desk, seat);
+        }
         let participant = &mut self.roster[seat];
         self.links_due =
             earliest([self.links_due, participant.link.deadline(&self.settings.timers)]);

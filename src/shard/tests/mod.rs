@@ -71,6 +71,8 @@ fn settings() -> Settings {
         media_rate: Rate::new(500, 1000),
         floor_rate: Rate::new(20, 40),
         max_media_delay: Duration::from_millis(200),
+        session_expiry_s: 0,
+        keeps_journal: true,
         early_media_bytes: 64 << 10,
         buffers: 512,
         seed: 1,

@@ -1,0 +1,90 @@
+//! The node's part in a hand-over, on either side. These calls block, so they are for a thread of
+//! their own.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::os::fd::OwnedFd;
+
+use super::{Node, StartError};
+use crate::io::{SocketPair, Worker};
+use crate::model::Id;
+use crate::shard::{Remainder, SavedSession};
+
+/// A pair of ports, its interface, and its sockets.
+pub type Sockets = (u16, usize, [OwnedFd; 3]);
+
+/// The predecessor's side.
+impl Node {
+    pub fn ssrc_serial(&self) -> u32 {
+        self.ssrcs.serial()
+    }
+
+    pub fn copy_sockets(&self, worker: usize) -> Result<Vec<Sockets>, StartError> {
+        let copies = self.wait_for(worker, |worker| {
+            let copy = |it: &SocketPair| Ok((it.pair(), it.interface(), it.duplicate()?));
+            worker.pairs().map(copy).collect::<io::Result<_>>()
+        });
+        copies?.map_err(StartError::because("cannot copy the sockets"))
+    }
+
+    pub fn copy_page(
+        &self,
+        worker: usize,
+        after: Option<Id>,
+    ) -> Result<Vec<SavedSession>, StartError> {
+        self.wait_for(worker, move |worker| worker.shard.copy_page(worker.now(), after.as_deref()))
+    }
+
+    /// From here on the worker's datagrams wait in its sockets.
+    pub fn pause(&self, worker: usize, copied: Vec<Id>) -> Result<Remainder, StartError> {
+        let paused = self.wait_for(worker, |worker| {
+            worker.pause().map(|()| worker.shard.remainder(worker.now(), copied))
+        });
+        paused?.map_err(StartError::because("cannot pause a worker"))
+    }
+
+    /// Undoes that, once the successor can no longer read the sockets.
+    pub fn resume(&self, worker: usize) -> Result<(), StartError> {
+        let resumed = self.wait_for(worker, |worker: &mut Worker| {
+            worker.shard.renew_streams();
+            worker.resume()
+        });
+        resumed?.map_err(StartError::because("cannot receive on the media ports"))
+    }
+
+    /// Keeps clear of the SSRCs that a successor may have made.
+    pub fn skip_ssrcs(&self, count: u32) {
+        self.ssrcs.skip(count);
+    }
+}
+
+/// The successor's side.
+impl Node {
+    pub fn inherit_sockets(&self, sockets: Vec<Sockets>) -> Result<Vec<SocketPair>, StartError> {
+        let by_pair: BTreeMap<_, _> =
+            sockets.into_iter().map(|(pair, at, fds)| (pair, (at, fds))).collect();
+        self.ports.inherit(by_pair).map_err(StartError::because("cannot use the sockets"))
+    }
+
+    pub fn complete(&self, worker: usize, remainder: Remainder) -> Result<(), StartError> {
+        remainder.ended.iter().for_each(|id| self.directory().remove(id));
+        let unfit =
+            self.wait_for(worker, |worker| worker.shard.apply_remainder(worker.now(), remainder))?;
+        unfit.first().map_or(Ok(()), |unfit| Err(StartError::new(unfit)))
+    }
+
+    /// Starts to receive on `pairs`, and wakes the sessions that are on them.
+    pub fn go_live(
+        &self,
+        worker: usize,
+        pairs: Vec<SocketPair>,
+        sessions: Vec<Id>,
+    ) -> Result<(), StartError> {
+        let adopted = self.wait_for(worker, move |worker| {
+            pairs.into_iter().try_for_each(|pair| worker.adopt(pair))?;
+            worker.shard.wake(worker.now(), &sessions);
+            Ok(())
+        });
+        adopted?.map_err(StartError::because("cannot receive on the media ports"))
+    }
+}
