@@ -5,7 +5,8 @@ use std::fmt::Display;
 
 use crate::config::Config;
 use crate::model::{
-    AUDIO_STREAM, Id, Nat, Participant, Protocol, Refusal, Role, SPEECH_FLOOR, Session, Srtp,
+    AUDIO_STREAM, CallKind, Id, MAX_TALKERS, Nat, Participant, Refusal, Role, SPEECH_FLOOR,
+    Session, Srtp,
 };
 
 const SHORTEST_TIMER_MS: u32 = 10;
@@ -13,7 +14,6 @@ const LONGEST_TIMESTAMP_WINDOW_MS: u32 = 86_400_000;
 const MAX_STREAMS: usize = 16;
 /// A worker reads it, between two batches of packets.
 const MAX_SDP_BYTES: usize = 16 << 10;
-const HIGHEST_PRIORITY: u8 = 3;
 
 type Checked = Result<(), Refusal>;
 
@@ -45,13 +45,8 @@ fn optional_timer(field: &str, ms: u32) -> Checked {
     require(ms == 0 || ms >= SHORTEST_TIMER_MS, field, cause)
 }
 
-pub fn priority(priority: Option<u8>) -> Checked {
-    let valid = priority.is_none_or(|priority| (1..=HIGHEST_PRIORITY).contains(&priority));
-    require(valid, "priority", "must be from 1 to 3")
-}
-
 pub fn session(config: &Config, session: &Session) -> Checked {
-    require(session.protocol == Protocol::Poc, "protocol", "this release speaks only `poc`")?;
+    call_rules(config, session)?;
     if let Some(moderator) = &session.moderator {
         id(config, "moderator", moderator)?;
     }
@@ -63,6 +58,10 @@ pub fn session(config: &Config, session: &Session) -> Checked {
     optional_timer("timers.t7_ms", timers.t7_ms)?;
     timer("timers.t8_ms", Some(timers.t8_ms))?;
     optional_timer("timers.t9_ms", timers.t9_ms)?;
+    timer("timers.t11_ms", Some(timers.t11_ms))?;
+    optional_timer("timers.t12_ms", timers.t12_ms)?;
+    timer("timers.t55_ms", Some(timers.t55_ms))?;
+    timer("timers.t56_ms", Some(timers.t56_ms))?;
     timer("timers.t15_ms", Some(timers.t15_ms))?;
     timer("timers.t16_ms", Some(timers.t16_ms))?;
     optional_timer("timers.t20_ms", timers.t20_ms)?;
@@ -87,6 +86,32 @@ pub fn session(config: &Config, session: &Session) -> Checked {
         let exists = layout.iter().any(|(_, streams)| streams.contains(name));
         require(exists, format_args!("codecs.{name}"), "the session has no such stream")
     })
+}
+
+fn call_rules(config: &Config, session: &Session) -> Checked {
+    let policy = &session.mcptt;
+    for (field, value, range) in [
+        ("max_talkers", session.max_talkers, 1..=MAX_TALKERS),
+        ("mcptt.pre_emption_priority", policy.pre_emption_priority, 3..=u8::MAX),
+        ("mcptt.c7", policy.c7, 1..=10),
+        ("mcptt.c20", policy.c20, 1..=u8::MAX),
+        ("mcptt.c55", policy.c55, 1..=u8::MAX),
+        ("mcptt.c56", policy.c56, 1..=u8::MAX),
+    ] {
+        require(
+            range.contains(&value),
+            field,
+            format_args!("must be from {} to {}", range.start(), range.end()),
+        )?;
+    }
+    match &session.originator {
+        Some(originator) => id(config, "originator", originator),
+        None => require(
+            session.call_kind != CallKind::Broadcast,
+            "originator",
+            "is required in a broadcast call",
+        ),
+    }
 }
 
 fn floors(config: &Config, layout: &BTreeMap<Id, Vec<Id>>) -> Checked {
@@ -118,7 +143,6 @@ pub fn participant(config: &Config, participant: &Participant) -> Checked {
     require(!participant.uri.is_empty(), "uri", "must not be empty")?;
     text(config, "uri", Some(&participant.uri))?;
     text(config, "name", participant.name.as_deref())?;
-    require(participant.max_priority <= HIGHEST_PRIORITY, "max_priority", "must be from 0 to 3")?;
     participant.srtp.as_deref().map_or(Ok(()), keys)?;
     if participant.uses_sdp() {
         return joins_by_sdp(participant);

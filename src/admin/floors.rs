@@ -1,11 +1,9 @@
 //! `/v1/sessions/{session}/floors/{floor}`. Every call returns the floor as it then is.
 
-use serde::Deserialize;
-
 use super::reply::{self, Outcome};
 use super::request::{self, Request};
 use super::{Admin, checks};
-use crate::model::{Approval, Confirmation, Floor, Grant, Id, Rejection};
+use crate::model::{Approval, Confirmation, Floor, Grant, Id, Rejection, Revocation};
 use crate::shard::FloorCall;
 
 pub struct Path {
@@ -40,14 +38,11 @@ pub async fn grant(admin: &Admin, path: Path, request: Request) -> Outcome {
 ///
 /// It keeps the floor until it releases or T3 runs out. On an idle floor this does nothing.
 #[utoipa::path(post, path = "/v1/sessions/{session}/floors/{floor}/revoke", operation_id = "revoke",
+    request_body = Option<Revocation>,
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn revoke(admin: &Admin, path: Path, request: Request) -> Outcome {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct Nothing {}
-
-    let Nothing {} = request::json(request)?;
-    call(admin, path, FloorCall::Revoke).await
+    let Revocation { participant } = request::json(request)?;
+    call(admin, path, FloorCall::Revoke(participant)).await
 }
 
 /// Take a request out of the queue
@@ -63,7 +58,6 @@ pub async fn dequeue(admin: &Admin, path: Path, participant: Id) -> Outcome {
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn confirm(admin: &Admin, path: Path, participant: Id, request: Request) -> Outcome {
     let confirmation: Confirmation = request::json(request)?;
-    checks::priority(confirmation.priority)?;
     call(admin, path, FloorCall::Confirm(participant, confirmation)).await
 }
 
@@ -73,7 +67,6 @@ pub async fn confirm(admin: &Admin, path: Path, participant: Id, request: Reques
     responses((status = OK, description = "The floor", body = Floor)))]
 pub async fn approve(admin: &Admin, path: Path, participant: Id, request: Request) -> Outcome {
     let approval: Approval = request::json(request)?;
-    checks::priority(approval.priority)?;
     checks::timer("max_duration_ms", approval.max_duration_ms)?;
     call(admin, path, FloorCall::Approve(participant, approval)).await
 }

@@ -7,14 +7,21 @@ use serde::{Deserialize, Serialize};
 
 use super::queue::{Entry, Stage};
 use super::speech::EndedBurst;
-use super::{Closure, Floor, Idle, Notice, PRE_EMPTIVE_PRIORITY, Repeat, Seat, State, Turn};
-use crate::model::{BurstEnd, EventKind, RevokeCause, Session, millis, optional_millis};
+use super::{Closure, Floor, Idle, Notice, Repeat, Seat, State, Turn};
+use crate::model::{
+    BurstEnd, EventKind, Protocol, Rank, RevokeCause, Session, millis, optional_millis,
+};
 use crate::time::Moment;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct Burst {
     pub talker: Seat,
+    pub protocol: Protocol,
+    pub number: u16,
+    pub rank: Rank,
     pub priority: u8,
+    /// It talks over the others, on a dual floor.
+    pub overrides: bool,
     /// The longest burst, if not T2.
     pub limit_ms: Option<u32>,
     /// The moderator's ticket for the request, or 0.
@@ -45,20 +52,30 @@ pub(super) struct Revocation {
 
 impl Burst {
     pub fn limit(&self, rules: &Session) -> Option<Duration> {
-        optional_millis(self.limit_ms.unwrap_or(rules.timers.t2_ms))
+        let t2_ms = if self.overrides { rules.timers.t12_ms } else { rules.timers.t2_ms };
+        optional_millis(self.limit_ms.unwrap_or(t2_ms))
     }
 
     /// What the talker is told, first and again.
-    pub fn notice(&self, rules: &Session) -> Notice<'static> {
+    pub fn notice(&self, rules: &Session, now: Moment) -> Notice<'static> {
+        let Self { priority, overrides, .. } = *self;
         let Some(Revocation { cause, .. }) = self.revocation else {
-            return Notice::Granted { limit: self.limit(rules) };
+            let used = self.speaking_since.map_or(Duration::ZERO, |since| now.since(since));
+            return Notice::Granted { limit: self.limit(rules), used, priority, overrides };
         };
         // The client counts from Revoke and we from the end of the burst, up to T3 later.
-        let retry_after = match optional_millis(rules.timers.t9_ms) {
-            Some(t9) if cause == RevokeCause::TooLong => t9 + millis(rules.timers.t3_ms),
-            _ => Duration::ZERO,
-        };
-        Notice::Revoke { cause, retry_after }
+        let retry_after = self.penalty(rules).map(|t9| t9 + millis(rules.timers.t3_ms));
+        Notice::Revoke {
+            cause,
+            retry_after: retry_after.unwrap_or_default(),
+            of_override: overrides,
+        }
+    }
+
+    /// T9, which MCPTT has no way to announce.
+    fn penalty(&self, rules: &Session) -> Option<Duration> {
+        let too_long = self.revocation.is_some_and(|it| it.cause == RevokeCause::TooLong);
+        optional_millis(rules.timers.t9_ms).filter(|_| too_long && self.protocol == Protocol::Poc)
     }
 }
 
@@ -74,23 +91,29 @@ pub(super) enum Occasion {
 }
 
 impl Floor {
-    /// Enters `G: MB_Taken`.
+    /// Enters `G: MB_Taken`. If there is no room, the new talker overrides.
     pub(super) fn grant(&mut self, turn: &mut Turn, request: Entry, occasion: Occasion) {
-        let Entry { seat, mut priority, limit_ms, ticket, .. } = request;
+        let Entry { seat, mut rank, mut priority, limit_ms, ticket, .. } = request;
         // An operator's choice ranks with the requests that it passes, or they would pre-empt it.
         if request.stage == Stage::Forced
             && let Some(passed) = self.queue.find(Entry::is_approved)
         {
-            priority = priority.max(self.queue.entries()[passed].priority);
+            (rank, priority) = self.queue.entries()[passed].precedence().max((rank, priority));
         }
         self.set_reason(seat, b"");
         let first_send = Repeat::first(turn.now);
+        let overrides = !self.bursts.is_empty() && !self.has_room(turn.rules);
+        self.grants = self.grants.wrapping_add(1);
         let member = &mut self.members[seat];
         (member.penalty_since, member.offence, member.watches_queue) = (None, None, false);
         let repeats = occasion != Occasion::Answer && member.rights.floor_control;
         let burst = Burst {
             talker: seat,
+            protocol: member.rights.protocol,
+            number: self.grants,
+            rank,
             priority,
+            overrides,
             limit_ms,
             ticket,
             heard_at: turn.now,
@@ -101,9 +124,9 @@ impl Floor {
             granted_repeat: repeats.then_some(first_send),
             taken_repeat: turn.rules.acknowledge_taken.then_some(first_send),
         };
-        turn.sink.tell(seat, burst.notice(turn.rules));
-        self.state = State::Taken(burst);
-        self.bursts = self.bursts.wrapping_add(1);
+        turn.sink.tell(seat, burst.notice(turn.rules, turn.now));
+        self.state = State::Taken;
+        self.bursts.push(burst);
         self.announce_new_state(turn);
 
         let waited = request.waited(turn.now);
@@ -114,89 +137,81 @@ impl Floor {
         self.deny_those_who_cannot_wait(turn);
     }
 
-    /// Grants the first approved request, if there is one and someone to hear it.
-    fn grant_next(&mut self, turn: &mut Turn) -> bool {
-        let next = self.queue.find(Entry::is_approved).filter(|_| self.members.count() > 1);
-        let Some(index) = next else { return false };
-        let request = self.queue.remove(index);
-        self.grant(turn, request, Occasion::FromQueue);
-        true
-    }
-
-    pub fn grant_next_if_idle(&mut self, turn: &mut Turn) {
-        if self.holder().is_none() {
-            self.grant_next(turn);
+    /// Grants approved requests for as long as there is room, and someone to hear them.
+    pub fn grant_waiting(&mut self, turn: &mut Turn) {
+        while self.has_room(turn.rules)
+            && self.has_listeners()
+            && let Some(index) = self.queue.find(Entry::is_approved)
+        {
+            let request = self.queue.remove(index);
+            self.grant(turn, request, Occasion::FromQueue);
         }
     }
 
-    /// Whether a request of `priority` outranks the talker (User Plane 6.4.3.3.6).
-    pub(super) fn outranks_talker(&self, priority: u8) -> bool {
-        priority == PRE_EMPTIVE_PRIORITY && self.holder().is_some_and(|(_, held)| held < priority)
+    pub fn revoke_all(&mut self, turn: &mut Turn, cause: RevokeCause) {
+        self.talkers().as_slice().iter().for_each(|&talker| self.revoke(turn, talker, cause));
     }
 
-    /// Revokes the talker if the next request in line does not wait for it.
-    pub(super) fn pre_empt_if_due(&mut self, turn: &mut Turn) {
-        let Some(index) = self.queue.find(Entry::is_approved) else { return };
-        let next = &self.queue.entries()[index];
-        if next.stage == Stage::Forced {
-            self.revoke(turn, RevokeCause::Operator);
-        } else if self.outranks_talker(next.priority) {
-            self.revoke(turn, RevokeCause::PreEmpted);
-        }
-    }
-
-    /// Enters `G: pending MB_Revoke`, unless the floor is idle or there already.
-    pub fn revoke(&mut self, turn: &mut Turn, cause: RevokeCause) {
-        let burst = match &mut self.state {
-            State::Taken(burst) if burst.revocation.is_none() => burst,
-            State::PlayingOut { .. } => return self.end_burst(turn, BurstEnd::Revoked),
+    /// Enters `G: pending MB_Revoke`, unless `talker` is none, or is there already.
+    pub fn revoke(&mut self, turn: &mut Turn, talker: Seat, cause: RevokeCause) {
+        let is_heard = self.is_heard(talker);
+        let burst = match self.burst_of(talker) {
+            Some(burst) if burst.revocation.is_none() => burst,
+            None if is_heard => return self.end_burst(turn, talker, BurstEnd::Revoked),
             _ => return,
         };
-        let talker = burst.talker;
         burst.revocation =
             Some(Revocation { cause, since: turn.now, repeat: Repeat::first(turn.now) });
         burst.granted_repeat = None;
-        turn.sink.tell(talker, burst.notice(turn.rules));
+        turn.sink.tell(talker, burst.notice(turn.rules, turn.now));
         turn.sink.report(Some(talker), EventKind::Revoked { cause });
         // The grace time is for a talker that can hear Revoke.
-        if !self.member(talker).rights.floor_control {
-            self.end_burst(turn, BurstEnd::Revoked);
+        if turn.rules.audio_cut_in || !self.member(talker).rights.floor_control {
+            self.end_burst(turn, talker, BurstEnd::Revoked);
         }
     }
 
-    /// Ends the burst, or cuts its play-out short, and passes the floor on.
-    pub(super) fn end_burst(&mut self, turn: &mut Turn, end: BurstEnd) {
-        if let State::Taken(burst) = &self.state {
-            let (talker, priority) = (burst.talker, burst.priority);
+    /// Ends the burst of `talker`, or cuts its play-out short, and passes the floor on.
+    pub(super) fn end_burst(&mut self, turn: &mut Turn, talker: Seat, end: BurstEnd) {
+        let (lead, grants) = (self.talker(), self.grants);
+        let index = self.bursts.iter().position(|burst| burst.talker == talker);
+        let ended = index.map(|index| self.bursts.remove(index));
+        if let Some(burst) = &ended {
             let revoked_for = burst.revocation.map(|revocation| revocation.cause);
-            let too_long = revoked_for == Some(RevokeCause::TooLong);
-            let cause = if revoked_for.is_some() && end != BurstEnd::Left {
-                BurstEnd::Revoked
-            } else {
-                end
-            };
+            let was_revoked = revoked_for.is_some() && end != BurstEnd::Left;
+            let cause = if was_revoked { BurstEnd::Revoked } else { end };
             turn.sink.report(Some(talker), EventKind::BurstEnded { cause });
 
             if end != BurstEnd::Left {
                 self.members[talker].last_burst = Some(EndedBurst::of(burst, end, turn.now));
-                if let Some(t9) = optional_millis(turn.rules.timers.t9_ms).filter(|_| too_long) {
+                if let Some(t9) = burst.penalty(turn.rules) {
                     self.members[talker].penalty_since = Some(turn.now);
                     self.sweep_by(turn.now + t9);
                 }
-                if self.delayed && (revoked_for.is_none() || too_long) {
-                    self.state = State::PlayingOut { talker, priority, since: turn.now };
+                if self.delayed && revoked_for.is_none_or(|cause| cause == RevokeCause::TooLong) {
+                    let Burst { rank, priority, .. } = *burst;
+                    self.state = State::PlayingOut { talker, rank, priority, since: turn.now };
                     self.tell_state(turn, talker);
                     return self.pre_empt_if_due(turn);
                 }
             }
+            self.announce_departure(turn, burst);
         }
         self.delayed = false;
-        // No Idle comes between two talkers (User Plane 6.4.3.3.2).
-        if !self.grant_next(turn) {
+        if self.bursts.is_empty() {
             let repeat = Some(Repeat::first(turn.now));
             self.state = State::Idle(Idle { inactive_since: Some(turn.now), repeat });
+        }
+        let override_ended = self.end_override(turn.rules) || ended.is_some_and(|it| it.overrides);
+        // No Idle comes between two talkers (User Plane 6.4.3.3.2).
+        self.grant_waiting(turn);
+        if self.is_idle() {
             self.announce_new_state(turn);
             turn.sink.report(None, EventKind::Idle);
+        } else if self.grants == grants && override_ended {
+            self.announce_new_state(turn);
+        } else if self.grants == grants {
+            self.announce_fewer_talkers(turn, talker, lead != self.talker());
         }
     }
 }

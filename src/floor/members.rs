@@ -5,16 +5,25 @@ use std::ops::{Index, IndexMut};
 use serde::{Deserialize, Serialize};
 
 use super::speech::EndedBurst;
-use super::{Closure, Floor, HIGH_PRIORITY, Repeat, Seat, State, Turn};
-use crate::model::{BurstEnd, DenyCause, DequeueCause, RevokeCause};
+use super::{Closure, Floor, Repeat, Seat, State, Turn};
+use crate::model::{
+    BurstEnd, DenyCause, DequeueCause, Hearing, Protocol, Rank, RevokeCause, Session,
+};
 use crate::room::extend_to;
 use crate::time::Moment;
 
 /// What was negotiated for a member.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Rights {
+    pub protocol: Protocol,
     /// 0 is listen only.
     pub max_priority: u8,
+    pub rank: Rank,
+    /// It may be the overriding talker of a dual floor.
+    pub overrides: bool,
+    pub hears: Hearing,
+    /// It is told of every talker of a multi-talker group, and not just of one.
+    pub follows_all_talkers: bool,
     pub queuing: bool,
     pub timestamps: bool,
     pub request_for_others: bool,
@@ -105,6 +114,12 @@ impl IndexMut<Seat> for Members {
 }
 
 impl Floor {
+    /// Makes room for as many talkers as the rules allow.
+    pub fn reserve_talkers(&mut self, rules: &Session) {
+        let most = usize::from(rules.max_talkers) + usize::from(rules.dual_floor);
+        self.bursts.reserve_exact(most.saturating_sub(self.bursts.len()));
+    }
+
     pub fn has_member(&self, seat: Seat) -> bool {
         self.members.get(seat).is_some()
     }
@@ -113,9 +128,10 @@ impl Floor {
     /// rejoin differ only in whether joining is an `implicit_request`.
     pub fn join(&mut self, turn: &mut Turn, seat: Seat, rights: Rights, implicit_request: bool) {
         self.add_member(seat, rights);
+        self.reserve_talkers(turn.rules);
 
         // An originator may have been waiting for this first invitee (6.4.4.1.1).
-        self.grant_next_if_idle(turn);
+        self.grant_waiting(turn);
         let asks = implicit_request && rights.floor_control;
         if let (1, State::Idle(idle)) = (self.members.count(), &mut self.state) {
             // T7 starts afresh for the first member, unless that waits for a grant.
@@ -123,7 +139,8 @@ impl Floor {
         }
         if asks {
             // Joining never pre-empts (case 4 and its note).
-            return self.implicit_request(turn, seat, rights.max_priority.min(HIGH_PRIORITY));
+            let priority = rights.max_priority.min(turn.rules.pre_emptive_priority() - 1);
+            return self.implicit_request(turn, seat, priority);
         }
         self.tell_state(turn, seat);
     }
@@ -154,10 +171,11 @@ impl Floor {
         if self.members.count() == 1 {
             self.deny_queued(turn, DenyCause::Alone, |_, _| true);
         }
-        if self.talker() == Some(seat) {
-            self.end_burst(turn, BurstEnd::Left);
-        } else if self.members.count() == 1 {
-            self.revoke(turn, RevokeCause::Alone);
+        if self.is_heard(seat) {
+            self.end_burst(turn, seat, BurstEnd::Left);
+        }
+        if self.members.count() == 1 {
+            self.revoke_all(turn, RevokeCause::Alone);
         }
     }
 
@@ -172,10 +190,13 @@ impl Floor {
         }
         if rights.max_priority == 0 {
             self.deny_queued(turn, DenyCause::ListenOnly, |entry, _| entry.seat == seat);
-            if self.talker() == Some(seat) {
-                self.revoke(turn, RevokeCause::NoPermission);
+            return self.revoke(turn, seat, RevokeCause::NoPermission);
+        }
+        if rights.rank != former.rank {
+            self.burst_of(seat).into_iter().for_each(|burst| burst.rank = rights.rank);
+            if let Some(index) = self.queue.index_of(seat) {
+                self.queue.update(index, |entry| entry.rank = rights.rank);
             }
-            return;
         }
         // Otherwise a priority above the maximum is one that somebody else gave, and it stands.
         if rights.max_priority < former.max_priority {

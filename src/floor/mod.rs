@@ -1,11 +1,13 @@
-//! Who may talk: the Controlling PoC Function for one floor (User Plane 6.4).
+//! Who may talk: the Controlling PoC Function for one floor (User Plane 6.4), which is also
+//! MCPTT's floor control server (TS 24.380 clause 6.3). The few rules in which the two differ go by
+//! each member's protocol, so one floor can have members of both.
 //!
 //! [`Floor`] is plain data and knows no bytes, sockets or clocks. Each input comes with a [`Turn`]:
 //! the time, the session's settings, and a [`Sink`] for messages to single members. Messages to
 //! many members are pulled with [`Floor::next_bulletin`] instead, at the pace of the caller.
 //!
 //! The general state machine is [`State`]. A member's own state is spread over where it already
-//! shows: the talker is in the burst, the queued are in the queue, and [`Member`] has the rest.
+//! shows: each talker is in its burst, the queued are in the queue, and [`Member`] has the rest.
 //! Only joining and changing settings allocate.
 
 mod bulletins;
@@ -18,20 +20,23 @@ mod queue;
 mod requests;
 mod saved;
 mod speech;
+mod talkers;
 mod timers;
 
 use std::time::Duration;
 
 pub use members::Rights;
 pub use moderation::{Decision, Verdict};
-pub use notice::{Closure, ModeratorNotice, Notice, Place};
+pub use notice::{Closure, ModeratorNotice, Notice, Place, Taken};
 pub use requests::Ask;
 pub use saved::{Freshness, SavedFloor};
 pub use speech::{MediaVerdict, Speech};
+pub use talkers::{Talkers, Voice};
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
-use crate::model::{EventKind, Session};
+use crate::model::{EventKind, Rank, Session};
 use crate::time::Moment;
 use bulletins::Round;
 use burst::Burst;
@@ -40,8 +45,6 @@ use moderation::Moderation;
 use queue::Queue;
 
 const NORMAL_PRIORITY: u8 = 1;
-const HIGH_PRIORITY: u8 = 2;
-const PRE_EMPTIVE_PRIORITY: u8 = 3;
 
 /// A participant's index in its session. It is reused after the participant leaves.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -83,6 +86,8 @@ pub struct Turn<'a> {
 #[derive(Debug)]
 pub struct Floor {
     state: State,
+    /// In the order of their grants. There is at least one if the state is `Taken`, and else none.
+    bursts: SmallVec<[Burst; 1]>,
     members: Members,
     queue: Queue,
     /// Present while the session has a moderator.
@@ -90,7 +95,9 @@ pub struct Floor {
     /// Outlives `moderation`, so that a delayed decision never meets its ticket a second time.
     last_ticket: u32,
     /// Counts the grants, and wraps.
-    bursts: u16,
+    grants: u16,
+    /// Numbers each Taken and Idle, and wraps.
+    sequence: u16,
     round: Round,
     /// The talker's speech goes through a buffer, because it began before anyone could hear it.
     delayed: bool,
@@ -103,10 +110,11 @@ pub struct Floor {
 enum State {
     Idle(Idle),
     /// Covers `pending MB_Release` and `pending MB_Revoke` too.
-    Taken(Burst),
+    Taken,
     /// A delayed burst is over for its talker, but not yet for the listeners.
     PlayingOut {
         talker: Seat,
+        rank: Rank,
         priority: u8,
         since: Moment,
     },
@@ -145,26 +153,13 @@ impl Floor {
             queue: Queue::default(),
             moderation: None,
             last_ticket: 0,
-            bursts: 0,
+            bursts: SmallVec::new(),
+            grants: 0,
+            sequence: 0,
             round: Round::default(),
             delayed: false,
             sweep_at: None,
         }
-    }
-
-    /// Whose speech the listeners get.
-    pub fn talker(&self) -> Option<Seat> {
-        self.holder().map(|(talker, _)| talker)
-    }
-
-    /// Tells the present burst from those before it.
-    pub fn burst_number(&self) -> u16 {
-        self.bursts
-    }
-
-    /// Whether `seat` has permission to send. A talker whose burst is being played out has not.
-    pub fn permits(&self, seat: Seat) -> bool {
-        matches!(&self.state, State::Taken(burst) if burst.talker == seat)
     }
 
     /// Whether T4 has run out in this idle period.
@@ -172,20 +167,8 @@ impl Floor {
         matches!(self.state, State::Idle(Idle { inactive_since: None, .. }))
     }
 
-    /// The talker and its priority.
-    fn holder(&self) -> Option<(Seat, u8)> {
-        match self.state {
-            State::Idle(_) => None,
-            State::Taken(Burst { talker, priority, .. })
-            | State::PlayingOut { talker, priority, .. } => Some((talker, priority)),
-        }
-    }
-
-    fn burst_of(&mut self, seat: Seat) -> Option<&mut Burst> {
-        match &mut self.state {
-            State::Taken(burst) if burst.talker == seat => Some(burst),
-            _ => None,
-        }
+    fn is_idle(&self) -> bool {
+        matches!(self.state, State::Idle(_))
     }
 
     fn member(&self, seat: Seat) -> &Member {

@@ -10,10 +10,7 @@ use arrayvec::ArrayVec;
 
 use super::queue::{Entry, Stage};
 use super::requests::deny;
-use super::{
-    Closure, Floor, ModeratorNotice, NORMAL_PRIORITY, Notice, PRE_EMPTIVE_PRIORITY, Repeat, Seat,
-    State, Turn,
-};
+use super::{Closure, Floor, ModeratorNotice, NORMAL_PRIORITY, Notice, Repeat, Seat, Turn};
 use crate::model::{
     DenyCause, DequeueCause, EventKind, Session, TimeoutAction, millis, optional_millis,
 };
@@ -208,13 +205,9 @@ impl Floor {
             self.decide_on(turn, index, decision);
         });
         let Some(moderation) = &self.moderation else { return };
-        let standing = match (waiting(self), &self.state) {
-            (Some(index), _) => Some((self.queue.entries()[index].seat, index + 1)),
-            (None, State::Taken(burst)) if burst.ticket == ticket && ticket != 0 => {
-                Some((burst.talker, 0))
-            }
-            _ => None,
-        };
+        let queued = waiting(self).map(|index| (self.queue.entries()[index].seat, index + 1));
+        let granted = self.bursts.iter().find(|burst| burst.ticket == ticket && ticket != 0);
+        let standing = queued.or(granted.map(|burst| (burst.talker, 0)));
         match (decision.verdict, standing) {
             (Verdict::Confirm, _) => {}
             (Verdict::Approve { .. }, Some((requester, position))) => {
@@ -252,7 +245,7 @@ impl Floor {
         let index = self.queue.update(index, |entry| {
             entry.stage = entry.stage.max(stage);
             entry.limit_ms = limit_ms.or(entry.limit_ms);
-            let levels = NORMAL_PRIORITY..=PRE_EMPTIVE_PRIORITY;
+            let levels = NORMAL_PRIORITY..=turn.rules.protocol.highest_priority();
             entry.priority =
                 decision.priority.filter(|p| levels.contains(p)).unwrap_or(entry.priority);
             let echoed = entry.asked_at - ROUNDING..=entry.asked_at + ROUNDING;
@@ -262,7 +255,7 @@ impl Floor {
 
         let after = self.queue.entries()[index];
         let granted_at_once =
-            after.is_approved() && self.holder().is_none() && self.has_listeners();
+            after.is_approved() && self.has_room(turn.rules) && self.has_listeners();
         let moved = before.stage == Stage::Unconfirmed || before.priority != after.priority;
         if moved && !granted_at_once {
             self.report_queued(turn, index);
@@ -270,7 +263,7 @@ impl Floor {
         if after.is_approved() && !before.is_approved() {
             turn.sink.report(Some(after.seat), EventKind::Approved);
         }
-        self.grant_next_if_idle(turn);
+        self.grant_waiting(turn);
         self.deny_those_who_cannot_wait(turn);
         self.pre_empt_if_due(turn);
     }

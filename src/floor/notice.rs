@@ -4,20 +4,29 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::Seat;
+use super::{Seat, Talkers};
 use crate::model::{DenyCause, RevokeCause};
 use crate::time::Moment;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Notice<'a> {
-    /// `limit` is the longest burst, if there is one.
     Granted {
+        /// The longest burst, if there is one, and how much of it has been used.
         limit: Option<Duration>,
+        used: Duration,
+        priority: u8,
+        overrides: bool,
     },
-    Taken {
+    Taken(Taken),
+    /// With `of_override`, only the overriding talker of a dual floor has stopped.
+    Idle {
+        sequence: u16,
+        of_override: bool,
+    },
+    /// One talker of a multi-talker group has stopped.
+    TalkerLeft {
         talker: Seat,
     },
-    Idle,
     /// A moderator may have given a `phrase`.
     Deny {
         cause: DenyCause,
@@ -26,10 +35,23 @@ pub enum Notice<'a> {
     Revoke {
         cause: RevokeCause,
         retry_after: Duration,
+        of_override: bool,
     },
     /// `None` is un-queued.
     QueueStatus(Option<Place>),
+    /// Another member has cancelled its request.
+    Cancelled,
     Moderator(ModeratorNotice<'a>),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Taken {
+    /// The one that the member is to hear, or for one that follows them all, the latest.
+    pub talker: Seat,
+    pub overrides: bool,
+    pub talkers: Talkers,
+    pub sequence: u16,
+    pub may_request: bool,
 }
 
 /// A request's standing, as its sender is told.

@@ -26,7 +26,7 @@ impl Floor {
         {
             if limit_ms.is_some() {
                 burst.limit_ms = limit_ms;
-                turn.sink.tell(seat, burst.notice(turn.rules));
+                turn.sink.tell(seat, burst.notice(turn.rules, turn.now));
             }
             return Ok(());
         }
@@ -34,10 +34,12 @@ impl Floor {
         // The operator's latest word counts.
         self.deny_queued(turn, DenyCause::Taken, |e, _| e.stage == Stage::Forced && e.seat != seat);
         let queued = self.queue.index_of(seat).map(|index| self.queue.remove(index));
-        let request = queued.unwrap_or(Entry::new(seat, Stage::Forced, NORMAL_PRIORITY, turn.now));
+        let precedence = (self.member(seat).rights.rank, NORMAL_PRIORITY);
+        let request = queued.unwrap_or(Entry::new(seat, Stage::Forced, precedence, turn.now));
         let request =
             Entry { stage: Stage::Forced, limit_ms: limit_ms.or(request.limit_ms), ..request };
-        if self.holder().is_none() {
+        if !self.permits(seat) && (self.has_room(turn.rules) || self.can_override(turn.rules, seat))
+        {
             let occasion =
                 if queued.is_some() { Occasion::FromQueue } else { Occasion::Unprompted };
             self.grant(turn, request, occasion);
@@ -45,7 +47,7 @@ impl Floor {
             self.members[seat].offence = None;
             self.queue.insert(request);
             if self.burst_of(seat).is_some() {
-                self.end_burst(turn, BurstEnd::Released);
+                self.end_burst(turn, seat, BurstEnd::Released);
             }
             self.pre_empt_if_due(turn);
         }
@@ -56,13 +58,17 @@ impl Floor {
     pub fn remove_request(&mut self, turn: &mut Turn, seat: Seat) -> bool {
         let removed = self.dequeue(turn, seat, DequeueCause::Operator, Closure::Rejected);
         if removed {
-            if self.member(seat).rights.queuing {
-                turn.sink.tell(seat, Notice::QueueStatus(None));
-            }
-            // A queued client leaves that state on Deny, but need not on Queue Status (6.2.1.6).
-            turn.sink.tell(seat, Notice::Deny { cause: DenyCause::Rejected, phrase: b"" });
+            self.tell_of_removal(turn, seat);
         }
         removed
+    }
+
+    pub(super) fn tell_of_removal(&self, turn: &mut Turn, seat: Seat) {
+        if self.member(seat).rights.queuing {
+            turn.sink.tell(seat, Notice::QueueStatus(None));
+        }
+        // A queued client leaves that state on Deny, but need not on Queue Status (6.2.1.6).
+        turn.sink.tell(seat, Notice::Deny { cause: DenyCause::Rejected, phrase: b"" });
     }
 
     pub fn queue_len(&self) -> usize {
@@ -70,12 +76,13 @@ impl Floor {
     }
 
     pub fn describe(&self, now: Moment, id_of: impl Fn(Seat) -> Id) -> model::Floor {
-        let state = match &self.state {
-            State::Idle(_) => FloorState::Idle,
-            State::Taken(burst) if burst.revocation.is_some() => FloorState::PendingRevoke,
-            State::Taken(burst) if burst.awaited_sequence.is_none() => FloorState::Taken,
-            State::Taken(_) | State::PlayingOut { .. } => FloorState::PendingRelease,
+        let state = match (&self.state, self.bursts.first()) {
+            (State::Idle(_), _) => FloorState::Idle,
+            (_, Some(burst)) if burst.revocation.is_some() => FloorState::PendingRevoke,
+            (_, Some(burst)) if burst.awaited_sequence.is_none() => FloorState::Taken,
+            _ => FloorState::PendingRelease,
         };
+        let talkers: Vec<_> = self.talkers().as_slice().iter().map(|&seat| id_of(seat)).collect();
         let moderation = self.moderation.as_deref();
         let describe = |entries: &[Entry]| -> Vec<QueueEntry> {
             let describe_one = |(index, entry): (usize, &Entry)| QueueEntry {
@@ -96,7 +103,9 @@ impl Floor {
             entries.split_at(entries.partition_point(|entry| entry.stage != Stage::Unconfirmed));
         model::Floor {
             state,
-            talker: self.talker().map(&id_of),
+            talker: talkers.first().cloned(),
+            talkers,
+            overriding: self.overriding().map(|burst| id_of(burst.talker)),
             queue: describe(queue),
             unconfirmed: moderation.map(|_| describe(unconfirmed)),
         }

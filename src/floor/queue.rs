@@ -1,12 +1,13 @@
-//! The requests that wait, by priority, then timestamp, then arrival (User Plane 6.4.4.1.3).
+//! The requests that wait, by rank, then priority, then timestamp, then arrival (User Plane 6.4.4.1.3).
 
 use std::cmp::Reverse;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::talkers::Precedence;
 use super::{Place, Repeat, Seat};
-use crate::model::QueuePositions;
+use crate::model::{QueuePositions, Rank};
 use crate::room::make_room;
 use crate::time::Moment;
 
@@ -26,6 +27,7 @@ pub(super) enum Stage {
 pub(super) struct Entry {
     pub seat: Seat,
     pub stage: Stage,
+    pub rank: Rank,
     pub priority: u8,
     /// What the member asked for. A moderator may have changed `priority` since.
     pub requested_priority: u8,
@@ -43,10 +45,11 @@ pub(super) struct Entry {
 }
 
 impl Entry {
-    pub fn new(seat: Seat, stage: Stage, priority: u8, now: Moment) -> Self {
+    pub fn new(seat: Seat, stage: Stage, (rank, priority): Precedence, now: Moment) -> Self {
         Self {
             seat,
             stage,
+            rank,
             priority,
             requested_priority: priority,
             asked_at: now,
@@ -56,6 +59,10 @@ impl Entry {
             ticket: 0,
             referral: None,
         }
+    }
+
+    pub fn precedence(&self) -> Precedence {
+        (self.rank, self.priority)
     }
 
     pub fn is_approved(&self) -> bool {
@@ -71,13 +78,13 @@ impl Entry {
     }
 
     /// Entries of a lower class are ahead.
-    fn class(&self) -> (u8, Reverse<u8>) {
+    fn class(&self) -> (u8, Reverse<Precedence>) {
         let section = match self.stage {
             Stage::Forced => 0,
             Stage::Approved | Stage::Confirmed => 1,
             Stage::Unconfirmed => 2,
         };
-        (section, Reverse(self.priority))
+        (section, Reverse(self.precedence()))
     }
 }
 

@@ -1,13 +1,10 @@
 //! What members ask for: Request, Release and their place in the queue (User Plane 6.4.4, 6.4.5).
 
 use super::burst::Occasion;
-use super::members::Member;
 use super::queue::{Entry, Stage};
-use super::{
-    Closure, Decision, Floor, NORMAL_PRIORITY, Notice, PRE_EMPTIVE_PRIORITY, Place, Seat, State,
-    Turn, Verdict,
-};
-use crate::model::{BurstEnd, DenyCause, DequeueCause, EventKind, Indication, millis};
+use super::talkers::Precedence;
+use super::{Closure, Decision, Floor, NORMAL_PRIORITY, Notice, Place, Seat, State, Turn, Verdict};
+use crate::model::{BurstEnd, DenyCause, DequeueCause, EventKind, Indication, Protocol, millis};
 use crate::time::Moment;
 
 /// The contents of a request.
@@ -34,10 +31,10 @@ impl Floor {
         if let Some(burst) = self.burst_of(seat) {
             if burst.awaited_sequence.is_none() {
                 // Our answer was lost.
-                return turn.sink.tell(seat, burst.notice(turn.rules));
+                return turn.sink.tell(seat, burst.notice(turn.rules, turn.now));
             }
             // It has released and pressed again, so its last packet is not coming.
-            self.end_burst(turn, BurstEnd::Released);
+            self.end_burst(turn, seat, BurstEnd::Released);
         }
         let bid = self.bid(turn, seat, seat, ask);
         if let Err(cause) = self.admit(turn, bid) {
@@ -80,7 +77,7 @@ impl Floor {
             }
             None => {
                 self.mark_informed(sender);
-                turn.sink.tell(sender, Notice::Taken { talker: target });
+                turn.sink.tell(sender, self.taken(sender, target));
             }
         }
     }
@@ -92,18 +89,23 @@ impl Floor {
         if self.members.count() == 1 && priority > 0 {
             if approved && turn.rules.indication == Indication::Unconfirmed {
                 self.delayed = true;
-                let request = Entry::new(seat, Stage::Approved, priority, turn.now);
+                let request = Entry::new(seat, Stage::Approved, self.precedence_of(&bid), turn.now);
                 return self.grant(turn, request, Occasion::Answer);
             }
             // It is told nothing yet: there is no talker to wait behind.
             if approved {
-                self.queue.append(Entry::new(seat, Stage::Approved, priority, turn.now));
+                self.queue.append(Entry::new(
+                    seat,
+                    Stage::Approved,
+                    self.precedence_of(&bid),
+                    turn.now,
+                ));
             } else {
                 self.enqueue(turn, bid);
             }
             return;
         }
-        if self.holder().is_some() || !approved || priority == 0 {
+        if !self.is_idle() || !approved || priority == 0 {
             self.tell_state(turn, seat);
         }
         match self.admit(turn, bid) {
@@ -125,12 +127,17 @@ impl Floor {
         let rights = self.member(sender).rights;
         let window = millis(turn.rules.queue.timestamp_window_ms);
         let timestamp = ask.timestamp.filter(|_| rights.timestamps);
+        let lowest = if turn.rules.protocol == Protocol::Mcptt { 0 } else { NORMAL_PRIORITY };
         let ask = Ask {
-            priority: ask.priority.min(rights.max_priority).max(NORMAL_PRIORITY),
+            priority: ask.priority.min(rights.max_priority).max(lowest),
             timestamp: timestamp.map(|time| time.clamp(turn.now - window, turn.now + window)),
             reason: ask.reason,
         };
         Bid { seat, sender, ask }
+    }
+
+    fn precedence_of(&self, bid: &Bid) -> Precedence {
+        (self.member(bid.seat).rights.rank, bid.ask.priority)
     }
 
     /// Grants or queues a request, or says why not.
@@ -150,18 +157,24 @@ impl Floor {
             return Err(DenyCause::RetryAfter);
         }
 
-        let free = self.holder().is_none() || resumes;
-        if free && !self.needs_approval(bid.sender) {
+        let (rules, precedence) = (turn.rules, self.precedence_of(&bid));
+        let free = self.has_room(rules) || resumes;
+        if (free || self.can_override(rules, bid.seat)) && !self.needs_approval(bid.sender) {
             let occasion =
                 if bid.seat == bid.sender { Occasion::Answer } else { Occasion::Unprompted };
-            let request = Entry::new(bid.seat, Stage::Approved, bid.ask.priority, turn.now);
+            let request = Entry::new(bid.seat, Stage::Approved, precedence, turn.now);
             self.grant(turn, request, occasion);
             return Ok(());
         }
-        let first_to_pre_empt = self.outranks_talker(bid.ask.priority)
-            && self.queue.find(|e| e.is_approved() && e.priority == PRE_EMPTIVE_PRIORITY).is_none();
-        if !free && !member.rights.queuing && !first_to_pre_empt {
+        let is_ahead = |entry: &&Entry| entry.is_approved() && entry.precedence() >= precedence;
+        let pre_empts = self.outranked_by(rules, precedence)
+            > self.queue.entries().iter().filter(is_ahead).count();
+        if !free && !member.rights.queuing && !pre_empts {
             return Err(DenyCause::Taken);
+        } else if !pre_empts
+            && rules.queue.limit.is_some_and(|most| self.queue_len() >= most.into())
+        {
+            return Err(DenyCause::QueueFull);
         }
         self.enqueue(turn, bid);
         Ok(())
@@ -169,7 +182,8 @@ impl Floor {
 
     fn enqueue(&mut self, turn: &mut Turn, Bid { seat, sender, ask }: Bid) {
         let stage = if self.needs_approval(sender) { Stage::Unconfirmed } else { Stage::Approved };
-        let entry = Entry::new(seat, stage, ask.priority, turn.now);
+        let entry =
+            Entry::new(seat, stage, (self.member(seat).rights.rank, ask.priority), turn.now);
         let index = match ask.timestamp {
             Some(asked_at) => self.queue.insert(Entry { asked_at, ..entry }),
             None => self.queue.append(entry),
@@ -253,15 +267,33 @@ impl Floor {
             burst.granted_repeat = None;
             burst.awaited_sequence = last_sequence;
             if last_sequence.is_none() || burst.has_last_packet() {
-                self.end_burst(turn, BurstEnd::Released);
+                self.end_burst(turn, seat, BurstEnd::Released);
             }
         } else if self.dequeue(turn, seat, DequeueCause::Cancelled, Closure::Cancelled)
             && self.member(seat).rights.queuing
+            && self.member(seat).rights.protocol == Protocol::Poc
         {
             turn.sink.tell(seat, Notice::QueueStatus(None));
         } else {
             self.tell_state(turn, seat);
         }
+    }
+
+    /// One member cancels the request of another, or its own. Returns whether there was one.
+    pub fn cancel_request(&mut self, turn: &mut Turn, by: Seat, seat: Seat) -> bool {
+        let cancelled = self.dequeue(turn, seat, DequeueCause::Cancelled, Closure::Cancelled);
+        if cancelled && seat != by {
+            match self.member(seat).rights.protocol {
+                Protocol::Mcptt => turn.sink.tell(seat, Notice::Cancelled),
+                Protocol::Poc => self.tell_of_removal(turn, seat),
+            }
+        }
+        cancelled
+    }
+
+    /// Who waits, from the head of the queue.
+    pub fn queued(&self, index: usize) -> Option<Seat> {
+        self.queue.entries().get(index).map(|entry| entry.seat)
     }
 
     /// Takes the member's request out of the queue, if it has one. The member is not told.
@@ -286,9 +318,9 @@ impl Floor {
         &mut self,
         turn: &mut Turn,
         cause: DenyCause,
-        doomed: impl Fn(&Entry, &Member) -> bool,
+        doomed: impl Fn(&Entry, &Self) -> bool,
     ) {
-        while let Some(index) = self.queue.find(|entry| doomed(entry, self.member(entry.seat))) {
+        while let Some(index) = self.queue.find(|entry| doomed(entry, self)) {
             let seat = self.queue.entries()[index].seat;
             self.dequeue(turn, seat, DequeueCause::Denied, Closure::Rejected);
             deny(turn, seat, cause, b"");
@@ -297,10 +329,13 @@ impl Floor {
 
     /// A member without queuing waits for a talker only while that talker is being pre-empted.
     pub(super) fn deny_those_who_cannot_wait(&mut self, turn: &mut Turn) {
-        let Some((_, held)) = self.holder() else { return };
-        self.deny_queued(turn, DenyCause::Taken, |entry, member| {
-            let pre_empts = entry.priority == PRE_EMPTIVE_PRIORITY && held < entry.priority;
-            !member.rights.queuing && entry.stage != Stage::Forced && !pre_empts
+        let rules = turn.rules;
+        if self.has_room(rules) {
+            return;
+        }
+        self.deny_queued(turn, DenyCause::Taken, |entry, floor| {
+            let can_wait = floor.member(entry.seat).rights.queuing || entry.stage == Stage::Forced;
+            !can_wait && floor.outranked_by(rules, entry.precedence()) == 0
         });
     }
 

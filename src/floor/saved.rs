@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::burst::Burst;
 use super::members::{Awareness, Member, Offence};
 use super::queue::Entry;
 use super::speech::EndedBurst;
@@ -14,6 +15,9 @@ use crate::time::{Moment, Shift};
 
 /// Stragglers of a burst that ended longer ago are not worth storing.
 const RECENT: Duration = Duration::from_secs(60);
+
+/// More Taken and Idle than are sent without the floor being saved, so that their numbers go forward.
+const UNSAVED_MESSAGES: u16 = 8192;
 
 /// Whether saved state is the very last, or some of what followed it may have been lost.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -25,11 +29,13 @@ pub enum Freshness {
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SavedFloor {
     state: State,
+    bursts: Vec<Burst>,
     queue: Vec<(Entry, Vec<u8>)>,
     members: Vec<Standing>,
     closing: Vec<(u32, Closure, Repeat)>,
     last_ticket: u32,
-    bursts: u16,
+    grants: u16,
+    sequence: u16,
     delayed: bool,
 }
 
@@ -47,7 +53,11 @@ impl SavedFloor {
     pub fn seats(&self) -> impl Iterator<Item = Seat> {
         let queued = self.queue.iter().map(|(entry, _)| entry.seat);
         let members = self.members.iter().map(|member| member.seat);
-        self.state.talker().into_iter().chain(queued).chain(members)
+        let playing_out = match self.state {
+            State::PlayingOut { talker, .. } => Some(talker),
+            _ => None,
+        };
+        self.bursts.iter().map(|burst| burst.talker).chain(playing_out).chain(queued).chain(members)
     }
 }
 
@@ -57,30 +67,26 @@ impl Repeat {
     }
 }
 
-impl State {
-    fn talker(&self) -> Option<Seat> {
-        match self {
-            Self::Idle(_) => None,
-            Self::Taken(burst) => Some(burst.talker),
-            Self::PlayingOut { talker, .. } => Some(*talker),
+impl Burst {
+    fn moved(mut self, shift: Shift, talker: Seat) -> Self {
+        shift.apply(self.speaking_since.iter_mut().chain([&mut self.heard_at]));
+        let repeats = self.granted_repeat.iter_mut().chain(&mut self.taken_repeat);
+        repeats.for_each(|repeat| repeat.shift(shift));
+        if let Some(revocation) = &mut self.revocation {
+            shift.apply([&mut revocation.since, &mut revocation.repeat.last_sent]);
         }
+        Self { talker, ..self }
     }
+}
 
+impl State {
     fn moved(mut self, shift: Shift, seat_now: impl Fn(Seat) -> Option<Seat>) -> Option<Self> {
         match &mut self {
             Self::Idle(Idle { inactive_since, repeat }) => {
                 shift.apply(inactive_since);
                 repeat.iter_mut().for_each(|repeat| repeat.shift(shift));
             }
-            Self::Taken(burst) => {
-                burst.talker = seat_now(burst.talker)?;
-                shift.apply(burst.speaking_since.iter_mut().chain([&mut burst.heard_at]));
-                let repeats = burst.granted_repeat.iter_mut().chain(&mut burst.taken_repeat);
-                repeats.for_each(|repeat| repeat.shift(shift));
-                if let Some(revocation) = &mut burst.revocation {
-                    shift.apply([&mut revocation.since, &mut revocation.repeat.last_sent]);
-                }
-            }
+            Self::Taken => {}
             Self::PlayingOut { talker, since, .. } => {
                 *talker = seat_now(*talker)?;
                 shift.apply([since]);
@@ -116,7 +122,9 @@ impl Floor {
             members: Seat::first(self.members.span()).filter_map(standing).collect(),
             closing: moderation.map_or(Vec::new(), |it| it.closing.clone()),
             last_ticket: self.last_ticket,
-            bursts: self.bursts,
+            bursts: self.bursts.to_vec(),
+            grants: self.grants,
+            sequence: self.sequence,
             delayed: self.delayed,
         }
     }
@@ -140,10 +148,15 @@ impl Floor {
     ) {
         let members = self.members.clone();
         let seat_now = |seat| seat_now(seat).filter(|&seat| members.get(seat).is_some());
-        let state = saved.state.moved(shift, seat_now);
-        let talker_is_gone = state.is_none();
+        let talkers = saved.bursts.len();
+        let moved = |burst: Burst| seat_now(burst.talker).map(|talker| burst.moved(shift, talker));
+        self.bursts.extend(saved.bursts.into_iter().filter_map(moved));
+        let state =
+            saved.state.moved(shift, seat_now).filter(|_| talkers == 0 || !self.bursts.is_empty());
+        let talker_is_gone = state.is_none() || self.bursts.len() < talkers;
         self.state = state.unwrap_or(State::Idle(Idle { inactive_since: Some(now), repeat: None }));
-        (self.last_ticket, self.bursts) = (saved.last_ticket, saved.bursts);
+        (self.last_ticket, self.grants, self.sequence) =
+            (saved.last_ticket, saved.grants, saved.sequence);
         self.delayed = saved.delayed && !talker_is_gone;
 
         for (mut entry, reason) in saved.queue {
@@ -177,12 +190,13 @@ impl Floor {
 
     /// Nobody could be heard while the node was away, and some may have missed the last Taken.
     fn allow_for_absence(&mut self, now: Moment) {
+        self.sequence = self.sequence.wrapping_add(UNSAVED_MESSAGES);
         match &mut self.state {
             State::Idle(idle) => {
                 *idle = Idle { inactive_since: idle.inactive_since.and(Some(now)), repeat: None };
             }
-            State::Taken(burst) => {
-                burst.heard_at = now;
+            State::Taken => {
+                self.bursts.iter_mut().for_each(|burst| burst.heard_at = now);
                 self.announce_again();
             }
             State::PlayingOut { .. } => {}

@@ -111,13 +111,13 @@ impl Floor {
     }
 
     /// Whether [`media_done`](Self::media_done) has anything to do.
-    pub fn has_last_packet(&self) -> bool {
-        matches!(&self.state, State::Taken(burst) if burst.has_last_packet())
+    pub fn has_last_packet(&self, seat: Seat) -> bool {
+        self.bursts.iter().any(|burst| burst.talker == seat && burst.has_last_packet())
     }
 
-    pub fn media_done(&mut self, turn: &mut Turn) {
-        if self.has_last_packet() {
-            self.end_burst(turn, BurstEnd::Released);
+    pub fn media_done(&mut self, turn: &mut Turn, seat: Seat) {
+        if self.has_last_packet(seat) {
+            self.end_burst(turn, seat, BurstEnd::Released);
         }
     }
 
@@ -164,11 +164,15 @@ impl Floor {
     /// The buffer holds no more speech: the burst goes on live, or is over for everyone.
     pub fn buffer_drained(&mut self, turn: &mut Turn) {
         self.delayed = false;
-        if matches!(self.state, State::PlayingOut { .. }) {
-            self.end_burst(turn, BurstEnd::Released);
+        match self.state {
+            State::PlayingOut { talker, .. } => self.end_burst(turn, talker, BurstEnd::Released),
+            _ => self.grant_waiting(turn),
         }
     }
 }
 
-pub(super) const NO_PERMISSION: Notice =
-    Notice::Revoke { cause: RevokeCause::NoPermission, retry_after: Duration::ZERO };
+pub(super) const NO_PERMISSION: Notice = Notice::Revoke {
+    cause: RevokeCause::NoPermission,
+    retry_after: Duration::ZERO,
+    of_override: false,
+};

@@ -1,10 +1,10 @@
 //! The floor's timers. Each is stored as the time it started and read against the current
 //! settings, so restarting one is a store and a changed setting applies at once.
 
-use super::burst::Burst;
+use super::burst::{Burst, Revocation};
 use super::speech::NO_PERMISSION;
 use super::{Floor, Idle, Repeat, Seat, State, Turn};
-use crate::model::{BurstEnd, EventKind, RevokeCause, Session, millis, optional_millis};
+use crate::model::{BurstEnd, EventKind, Protocol, RevokeCause, Session, millis, optional_millis};
 use crate::time::{Moment, earliest, is_due};
 
 /// Multiples of T7 between the ten sends of Idle.
@@ -22,7 +22,9 @@ impl Idle {
     }
 
     fn t7(&self, rules: &Session) -> Option<Moment> {
-        let repeat = self.repeat?;
+        let is_spent =
+            |it: &Repeat| rules.protocol == Protocol::Mcptt && it.sends >= rules.mcptt.c7;
+        let repeat = self.repeat.filter(|repeat| !is_spent(repeat))?;
         let multiple = IDLE_BACK_OFF.get(usize::from(repeat.sends) - 1)?;
         Some(repeat.last_sent + optional_millis(rules.timers.t7_ms)? * *multiple)
     }
@@ -30,7 +32,11 @@ impl Idle {
 
 impl Burst {
     fn t1(&self, rules: &Session) -> Option<Moment> {
-        self.revocation.is_none().then(|| self.heard_at + millis(rules.timers.t1_ms))
+        let t1_ms = if self.overrides { rules.timers.t11_ms } else { rules.timers.t1_ms };
+        // In MCPTT, media that follows a Revoke starts it again.
+        let restarted =
+            |it: Revocation| self.protocol == Protocol::Mcptt && self.heard_at > it.since;
+        self.revocation.is_none_or(restarted).then(|| self.heard_at + millis(t1_ms))
     }
 
     fn t2(&self, rules: &Session) -> Option<Moment> {
@@ -48,12 +54,22 @@ impl Burst {
     }
 
     fn taken_t20(&self, rules: &Session) -> Option<Moment> {
-        t20(self.taken_repeat.filter(|_| rules.acknowledge_taken), rules)
+        t20(self.taken_repeat.filter(|_| rules.acknowledge_taken), T20_SENDS, rules)
+    }
+
+    fn granted_t20(&self, rules: &Session) -> Option<Moment> {
+        let sends = if self.protocol == Protocol::Mcptt { rules.mcptt.c20 } else { T20_SENDS };
+        t20(self.granted_repeat, sends, rules)
+    }
+
+    fn next_deadline(&self, rules: &Session) -> Option<Moment> {
+        let of_burst = [self.t1(rules), self.t2(rules), self.t3(rules), self.t8(rules)];
+        earliest(of_burst.into_iter().chain([self.granted_t20(rules), self.taken_t20(rules)]))
     }
 }
 
-fn t20(repeat: Option<Repeat>, rules: &Session) -> Option<Moment> {
-    let repeat = repeat.filter(|repeat| repeat.sends < T20_SENDS)?;
+fn t20(repeat: Option<Repeat>, sends: u8, rules: &Session) -> Option<Moment> {
+    let repeat = repeat.filter(|repeat| repeat.sends < sends)?;
     Some(repeat.last_sent + optional_millis(rules.timers.t20_ms)?)
 }
 
@@ -66,14 +82,7 @@ impl Floor {
     pub fn next_deadline(&self, rules: &Session) -> Option<Moment> {
         let of_state = match &self.state {
             State::Idle(idle) => earliest([idle.t4(rules), idle.t7(rules)]),
-            State::Taken(burst) => earliest([
-                burst.t1(rules),
-                burst.t2(rules),
-                burst.t3(rules),
-                burst.t8(rules),
-                t20(burst.granted_repeat, rules),
-                burst.taken_t20(rules),
-            ]),
+            State::Taken => earliest(self.bursts.iter().map(|burst| burst.next_deadline(rules))),
             State::PlayingOut { .. } => self.unheard_deadline(rules),
         };
         earliest([of_state, self.sweep_at])
@@ -93,9 +102,13 @@ impl Floor {
     pub fn expire(&mut self, turn: &mut Turn) {
         match self.state {
             State::Idle(_) => self.expire_idle(turn),
-            State::Taken(_) => self.expire_burst(turn),
-            State::PlayingOut { .. } if is_due(self.unheard_deadline(turn.rules), turn.now) => {
-                self.end_burst(turn, BurstEnd::Silence);
+            State::Taken => {
+                self.talkers().as_slice().iter().for_each(|&it| self.expire_burst(turn, it))
+            }
+            State::PlayingOut { talker, .. }
+                if is_due(self.unheard_deadline(turn.rules), turn.now) =>
+            {
+                self.end_burst(turn, talker, BurstEnd::Silence);
             }
             State::PlayingOut { .. } => {}
         }
@@ -112,9 +125,15 @@ impl Floor {
     }
 
     /// The settings have changed, and with them perhaps any deadline or place.
-    pub fn rules_changed(&mut self, now: Moment) {
-        self.sweep_by(now);
+    pub fn rules_changed(&mut self, turn: &mut Turn) {
+        self.sweep_by(turn.now);
         self.queue.mark_all_changed();
+        if self.end_override(turn.rules) {
+            self.announce_new_state(turn);
+        }
+        self.grant_waiting(turn);
+        self.deny_those_who_cannot_wait(turn);
+        self.pre_empt_if_due(turn);
     }
 
     fn expire_idle(&mut self, turn: &mut Turn) {
@@ -129,26 +148,29 @@ impl Floor {
         }
     }
 
-    fn expire_burst(&mut self, turn: &mut Turn) {
-        let State::Taken(burst) = &mut self.state else { return };
+    fn expire_burst(&mut self, turn: &mut Turn, talker: Seat) {
+        let Some(burst) = self.burst_of(talker) else { return };
         let (now, rules) = (turn.now, turn.rules);
         if is_due(burst.t3(rules), now) {
-            return self.end_burst(turn, BurstEnd::Revoked);
+            return self.end_burst(turn, talker, BurstEnd::Revoked);
         }
         // If we are late for both, the one that was due first decides.
         let t2_first = burst.t2(rules).is_some_and(|t2| Some(t2) < burst.t1(rules));
         if t2_first && is_due(burst.t2(rules), now) {
-            return self.revoke(turn, RevokeCause::TooLong);
+            return self.revoke(turn, talker, RevokeCause::TooLong);
         }
         if is_due(burst.t1(rules), now) {
             let released = burst.awaited_sequence.is_some();
-            return self
-                .end_burst(turn, if released { BurstEnd::Released } else { BurstEnd::Silence });
+            return self.end_burst(
+                turn,
+                talker,
+                if released { BurstEnd::Released } else { BurstEnd::Silence },
+            );
         }
-        if is_due(burst.t8(rules), now) || is_due(t20(burst.granted_repeat, rules), now) {
+        if is_due(burst.t8(rules), now) || is_due(burst.granted_t20(rules), now) {
             sent_again(&mut burst.granted_repeat, now);
             burst.revocation.iter_mut().for_each(|revocation| revocation.repeat.sent_again(now));
-            turn.sink.tell(burst.talker, burst.notice(rules));
+            turn.sink.tell(burst.talker, burst.notice(rules, now));
         }
         if is_due(burst.taken_t20(rules), now) {
             sent_again(&mut burst.taken_repeat, now);

@@ -28,6 +28,8 @@ pub struct Terms {
     pub ssrc: Option<u32>,
     pub reports: Reports,
     pub single_stream: bool,
+    /// Its media is encrypted for the other participants, so the keys are for floor messages only.
+    pub end_to_end: bool,
     pub keying: Option<Box<Keying>>,
 }
 
@@ -137,7 +139,10 @@ impl Line {
 
     /// SRTP does not send its rollover counter, so a long stream starts again under a new SSRC.
     pub fn listener_may_have_lost_count(&mut self, ssrcs: &Ssrcs) {
-        if self.is_protected() && self.splicer.as_ref().is_some_and(Splicer::is_long) {
+        if self.is_protected()
+            && self.ssrc().is_some()
+            && self.splicer.as_ref().is_some_and(Splicer::is_long)
+        {
             self.renew(ssrcs);
         }
     }
@@ -167,11 +172,13 @@ impl Line {
 
     /// The one SSRC that the participant receives, if there is one.
     pub fn ssrc(&self) -> Option<u32> {
-        self.splicer.as_ref().map(Splicer::ssrc)
+        self.splicer.as_ref().filter(|_| !self.terms.end_to_end).map(Splicer::ssrc)
     }
 
     pub fn may_rewrite(&self) -> bool {
-        self.splicer.is_some() || self.terms.received_types != PayloadTypes::default()
+        let differs =
+            self.splicer.is_some() || self.terms.received_types != PayloadTypes::default();
+        differs && !self.terms.end_to_end
     }
 
     pub fn is_protected(&self) -> bool {
@@ -180,11 +187,11 @@ impl Line {
 
     /// Decrypts RTP or RTCP in place, and returns the length of what it holds.
     pub fn open(&mut self, datagram: &mut [u8]) -> Result<usize, Rejection> {
-        let own = self.ssrc().map(u32::to_be_bytes);
+        let own = self.splicer.as_ref().map(|splicer| splicer.ssrc().to_be_bytes());
         let Some(cipher) = &mut self.cipher else { return Ok(datagram.len()) };
         let (is_rtcp, sender) = match *datagram {
             [0x80..=0xbf, 192..=223, ..] => (true, datagram.get(4..8)),
-            [0x80..=0xbf, ..] => (false, datagram.get(8..12)),
+            [0x80..=0xbf, ..] if !self.terms.end_to_end => (false, datagram.get(8..12)),
             _ => return Ok(datagram.len()),
         };
         if sender.is_some_and(|sender| own.is_some_and(|own| own == sender)) {

@@ -11,18 +11,20 @@ pub struct Leg {
     pub remote: SocketAddr,
 }
 
-/// A leg with one more bit, in the same room.
+/// A leg with two more bytes, in the same room.
 #[derive(Debug, Clone, Copy)]
 pub struct Listener {
     remote: SocketAddr,
     port: u16,
     /// Its packets may differ from the talker's.
     pub has_line: bool,
+    /// One bit. It gets the packets whose audience has that bit.
+    class: u8,
 }
 
 impl Listener {
-    pub fn new(Leg { port, remote }: Leg, has_line: bool) -> Self {
-        Self { remote, port, has_line }
+    pub fn new(Leg { port, remote }: Leg, has_line: bool, class: u8) -> Self {
+        Self { remote, port, has_line, class }
     }
 
     pub fn leg(self) -> Leg {
@@ -47,17 +49,17 @@ impl Listeners {
         while self.seats.pop_if(|listener| listener.is_none()).is_some() {}
     }
 
-    /// Passes listeners from the seat `next` on to `send`, all but the talker and at most `budget` of
+    /// Passes listeners from the seat `next` on to `send`, those of the audience but the talker and at most `budget` of
     /// them. Advances `next`, lowers `budget`, and returns whether the last seat is done.
     pub fn fan_out(
         &self,
-        talker: usize,
+        (talker, audience): (usize, u8),
         next: &mut usize,
         budget: &mut usize,
         mut send: impl FnMut(usize, Listener),
     ) -> bool {
         while let Some(slot) = self.seats.get(*next) {
-            if let Some(listener) = slot.filter(|_| *next != talker) {
+            if let Some(listener) = slot.filter(|it| *next != talker && it.class & audience != 0) {
                 let Some(left) = budget.checked_sub(1) else { return false };
                 *budget = left;
                 send(*next, listener);
@@ -73,7 +75,11 @@ mod tests {
     use super::*;
 
     fn leg(seat: usize) -> Option<Listener> {
-        Some(Listener::new(Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() }, false))
+        Some(Listener::new(
+            Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() },
+            false,
+            1,
+        ))
     }
 
     #[test]
@@ -82,10 +88,10 @@ mod tests {
         (0..6).for_each(|seat| listeners.set(seat, leg(seat)));
         let (mut next, mut reached) = (0, Vec::new());
 
-        assert!(!listeners.fan_out(1, &mut next, &mut 2, |_, leg| reached.push(leg.port)));
+        assert!(!listeners.fan_out((1, 1), &mut next, &mut 2, |_, leg| reached.push(leg.port)));
         listeners.set(0, None);
         listeners.set(4, None);
-        assert!(listeners.fan_out(1, &mut next, &mut 2, |_, leg| reached.push(leg.port)));
+        assert!(listeners.fan_out((1, 1), &mut next, &mut 2, |_, leg| reached.push(leg.port)));
 
         assert_eq!(reached, [0, 2, 3, 5]);
     }

@@ -120,6 +120,7 @@ pub enum DenyCause {
     ModeratorTimeout,
     NotAuthorized,
     UnknownTarget,
+    QueueFull,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]

@@ -9,8 +9,16 @@ use super::Id;
 #[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
 pub struct Floor {
     pub state: FloorState,
+    /// The first of `talkers`.
     #[schema(required, value_type = Option<String>)]
     pub talker: Option<Id>,
+    /// All who have the floor, in the order in which they got it.
+    #[schema(value_type = Vec<String>)]
+    pub talkers: Vec<Id>,
+    /// On a dual floor: the one of them who talks over the others.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub overriding: Option<Id>,
     /// The head comes first.
     pub queue: Vec<QueueEntry>,
     /// In a moderated session: requests that join the queue once the moderator confirms them.
@@ -55,12 +63,21 @@ pub struct Grant {
     pub max_duration_ms: Option<u32>,
 }
 
+/// Whom the operator takes the floor from.
+#[derive(Debug, Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Revocation {
+    /// Absent: every talker.
+    #[schema(value_type = Option<String>)]
+    pub participant: Option<Id>,
+}
+
 /// A moderator lets a request into the queue, still unapproved.
 #[derive(Debug, Default, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Confirmation {
     /// Absent: as requested.
-    #[schema(minimum = 1, maximum = 3)]
+    #[schema(minimum = 1, maximum = 255)]
     pub priority: Option<u8>,
 }
 
@@ -69,7 +86,7 @@ pub struct Confirmation {
 #[serde(deny_unknown_fields)]
 pub struct Approval {
     /// Absent: as it is queued.
-    #[schema(minimum = 1, maximum = 3)]
+    #[schema(minimum = 1, maximum = 255)]
     pub priority: Option<u8>,
     /// The longest burst, in place of T2.
     #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]

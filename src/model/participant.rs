@@ -7,7 +7,10 @@ use ipnet::IpNet;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Call, Controlling, Id, Named, SPEECH_FLOOR, SdpType, Srtp, ignored, optional_object};
+use super::{
+    Call, Controlling, Id, McpttOptions, Named, Protocol, Rank, SPEECH_FLOOR, SdpType, Srtp,
+    ignored, is_default, optional_object,
+};
 
 /// A member of a session.
 // A node keeps millions of these, so what few of them have is boxed.
@@ -16,7 +19,7 @@ use super::{Call, Controlling, Id, Named, SPEECH_FLOOR, SdpType, Srtp, ignored, 
 pub struct Participant {
     #[serde(default, deserialize_with = "ignored")]
     #[schema(read_only, value_type = String)]
-    pub id: Option<Id>,
+    pub id: Option<Box<Id>>,
     /// The address that Taken shows to the others.
     #[schema(value_type = String, min_length = 1, example = "sip:unit-1@example.org")]
     pub uri: Box<str>,
@@ -88,9 +91,21 @@ pub struct Participant {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>, example = "127.0.0.1/32")]
     pub source: Option<Box<IpNet>>,
-    /// 0 listen only, 1 normal, 2 high, 3 pre-emptive. It caps what an offer asks for.
+    /// Absent: the session's, or that of its SDP.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub protocol: Option<Protocol>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rank: Rank,
+    #[serde(
+        default,
+        deserialize_with = "optional_object",
+        skip_serializing_if = "Option::is_none"
+    )]
+    pub mcptt: Option<Box<McpttOptions>>,
+    /// 0 is listen only. PoC has 1 normal, 2 high and 3 pre-emptive; MCPTT goes up to 255. It caps
+    /// what an offer asks for.
     #[serde(default = "normal_priority")]
-    #[schema(maximum = 3, default = 1)]
+    #[schema(maximum = 255, default = 1)]
     pub max_priority: u8,
     /// Its requests wait in the queue while the floor is taken. Absent: false, or as offered.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -108,7 +123,7 @@ pub struct Participant {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<String>)]
     pub implicit_floor: Option<Box<Id>>,
-    /// It may ask for the floor on behalf of another participant.
+    /// It may ask for the floor on behalf of another participant, and cancel others' requests.
     #[serde(default)]
     pub request_for_others: bool,
     #[serde(default)]
@@ -142,6 +157,10 @@ pub struct Participant {
 impl Participant {
     pub fn uses_sdp(&self) -> bool {
         self.rtp.is_none()
+    }
+
+    pub fn mcptt(&self) -> McpttOptions {
+        self.mcptt.as_deref().copied().unwrap_or_default()
     }
 
     pub fn implicit_floor(&self) -> &str {
@@ -199,6 +218,7 @@ pub struct Status {
     pub floor: Option<SocketAddr>,
     #[schema(required, value_type = Option<String>)]
     pub rtcp: Option<SocketAddr>,
+    pub protocol: Protocol,
     /// Its rights on `speech`, after any negotiation.
     pub max_priority: u8,
     pub queuing: bool,

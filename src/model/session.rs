@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Codec, Id, Named, ignored, object};
+use super::{CallKind, Codec, Id, McpttPolicy, Named, ignored, is_default, object};
 
 /// The floor that every session has.
 pub const SPEECH_FLOOR: &str = "speech";
@@ -39,6 +39,27 @@ pub struct Session {
     #[schema(value_type = BTreeMap<String, String>)]
     pub codecs: Named<Codec>,
     pub indication: Indication,
+    #[serde(skip_serializing_if = "is_default")]
+    pub call_kind: CallKind,
+    /// The id of the one participant who may talk in a broadcast call.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub originator: Option<Id>,
+    /// Every request takes the floor from a talker of its own rank or lower, with no grace time.
+    #[serde(skip_serializing_if = "is_default")]
+    pub audio_cut_in: bool,
+    /// How many may talk at once.
+    #[schema(minimum = 1, maximum = 8)]
+    pub max_talkers: u8,
+    /// One participant with `mcptt.overrides` may talk over them.
+    #[serde(skip_serializing_if = "is_default")]
+    pub dual_floor: bool,
+    /// The participants encrypt their media for each other, so it is forwarded byte for byte, and a
+    /// participant's `srtp` protects only its floor messages.
+    #[serde(skip_serializing_if = "is_default")]
+    pub end_to_end: bool,
+    #[serde(deserialize_with = "object")]
+    pub mcptt: McpttPolicy,
     #[serde(deserialize_with = "object")]
     pub queue: QueuePolicy,
     #[serde(deserialize_with = "object")]
@@ -87,6 +108,13 @@ impl Default for Session {
             codecs: Named::default(),
             codecs_in_use: Named::default(),
             indication: Indication::Confirmed,
+            call_kind: CallKind::Normal,
+            originator: None,
+            audio_cut_in: false,
+            max_talkers: 1,
+            dual_floor: false,
+            end_to_end: false,
+            mcptt: McpttPolicy::default(),
             queue: QueuePolicy::default(),
             moderation: ModerationPolicy::default(),
             alert_margin_ms: 0,
@@ -122,7 +150,7 @@ impl Session {
     }
 }
 
-/// The floor control protocol. This release refuses `mcptt`.
+/// The floor control protocol: OMA PoC, or 3GPP MCPTT.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Protocol {
@@ -148,7 +176,7 @@ pub enum Indication {
     Unconfirmed,
 }
 
-/// In milliseconds, from 10. T2, T4, T7, T9 and T20 are turned off by 0.
+/// In milliseconds, from 10. T2, T4, T7, T9, T12 and T20 are turned off by 0.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Timers {
@@ -173,6 +201,12 @@ pub struct Timers {
     /// Retry-after: how long a participant who talked too long may not ask again.
     #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t9_ms: u32,
+    /// T1 for the overriding talker of a dual floor.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
+    pub t11_ms: u32,
+    /// T2 for that talker.
+    #[schema(format = Int64, maximum = 4_294_967_295u32)]
+    pub t12_ms: u32,
     /// The interval at which a participating node repeats Connect.
     #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
     pub t15_ms: u32,
@@ -182,6 +216,12 @@ pub struct Timers {
     /// The interval at which a Granted that answers no Request is repeated, until RTP starts.
     #[schema(format = Int64, maximum = 4_294_967_295u32)]
     pub t20_ms: u32,
+    /// T15 for MCPTT.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
+    pub t55_ms: u32,
+    /// T16 for MCPTT.
+    #[schema(format = Int64, minimum = 10, maximum = 4_294_967_295u32)]
+    pub t56_ms: u32,
 }
 
 impl Default for Timers {
@@ -194,9 +234,13 @@ impl Default for Timers {
             t7_ms: 1000,
             t8_ms: 1000,
             t9_ms: 5000,
+            t11_ms: 4000,
+            t12_ms: 30_000,
             t15_ms: 1000,
             t16_ms: 1000,
             t20_ms: 1000,
+            t55_ms: 2000,
+            t56_ms: 2000,
         }
     }
 }
@@ -219,6 +263,10 @@ pub struct QueuePolicy {
     /// A request's timestamp counts as at most this far from its arrival.
     #[schema(maximum = 86_400_000)]
     pub timestamp_window_ms: u32,
+    /// A request that finds this many waiting is denied, unless it pre-empts. Absent: no limit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 65_535)]
+    pub limit: Option<u16>,
 }
 
 impl Default for QueuePolicy {
@@ -227,6 +275,7 @@ impl Default for QueuePolicy {
             updates: QueueUpdates::OnRequest,
             positions: QueuePositions::FromOne,
             timestamp_window_ms: 30_000,
+            limit: None,
         }
     }
 }

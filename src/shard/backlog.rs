@@ -25,6 +25,7 @@ pub enum Target {
         stream: u8,
         talker: Seat,
         burst: u16,
+        audience: u8,
         format: Format,
     },
     /// The same listeners, for the talker's RTCP.
@@ -32,6 +33,7 @@ pub enum Target {
         stream: u8,
         talker: Seat,
         burst: u16,
+        audience: u8,
         private: bool,
     },
     One(Leg),
@@ -86,7 +88,8 @@ pub struct Backlog {
 
 impl Backlog {
     pub fn new(buffers: usize) -> Self {
-        let nobody = Target::Reports { stream: 0, talker: Seat(0), burst: 0, private: true };
+        let nobody =
+            Target::Reports { stream: 0, talker: Seat(0), burst: 0, audience: 0, private: true };
         let unused = Job::new(Moment::ZERO, nobody, 0);
         Self {
             jobs: vec![unused; buffers].into(),

@@ -35,7 +35,7 @@ impl Shard {
         let items: Vec<_> =
             page.map(|seat| self.describe_participant(key, seat, Secrets::Hidden)).collect();
         let last = seats.next().and(items.last()).and_then(|last| last.id.as_deref());
-        Ok(Page { next: last.map(str::to_owned), items })
+        Ok(Page { next: last.map(ToString::to_string), items })
     }
 
     pub(super) fn describe_session(&self, key: SessionKey) -> model::Session {
@@ -63,7 +63,7 @@ impl Shard {
         let given = participant.extras.as_ref().map_or(&participant.settings, |it| &it.given);
         let shown = |flag: Option<bool>| flag.or((!given.uses_sdp()).then_some(false));
         model::Participant {
-            id: Some(participant.id.clone()),
+            id: Some(Box::new(participant.id.clone())),
             queuing: shown(given.queuing),
             timestamps: shown(given.timestamps),
             local: Some(Box::new(self.local_side(participant, secrets))),
@@ -109,7 +109,10 @@ impl Session {
             rtp,
             floor,
             rtcp,
-            max_priority: rights.map_or(0, |rights| rights.max_priority),
+            protocol: participant.protocol(),
+            max_priority: rights
+                .filter(|it| it.max_priority > 0)
+                .map_or(0, |it| self.settings.priority_for(it.protocol, it.max_priority)),
             queuing: rights.is_some_and(|rights| rights.queuing),
             timestamps: rights.is_some_and(|rights| rights.timestamps),
             report: participant.reception.map(|reception| self.figures(reception)),

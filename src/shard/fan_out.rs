@@ -31,7 +31,8 @@ impl<'a> Packet<'a> {
 /// A fan-out under way. Each of its calls returns whether the last listener is done.
 pub struct FanOut<'a> {
     pub stream: (u8, &'a Stream),
-    pub talker: Seat,
+    /// With the classes of listener that are to hear it.
+    pub talker: (Seat, u8),
     pub roster: &'a mut Roster,
     /// Where a listener's own version is written.
     pub scratch: &'a mut [u8],
@@ -48,18 +49,23 @@ impl FanOut<'_> {
         out: &mut impl Transmit,
     ) -> bool {
         let Self { stream: (index, stream), talker, roster, scratch, next_seat, budget } = self;
-        stream.listeners.fan_out(talker.index(), next_seat, budget, |seat, listener| {
-            // The roster is far away in memory, and most listeners need nothing from it.
-            let line = listener.has_line.then(|| roster[Seat(seat as u16)].line_mut(index));
-            let adapted = line.flatten().map_or(Adapted::Unchanged, |line| {
-                line.adapt(packet.bytes(out), format, timing, scratch)
-            });
-            match adapted {
-                Adapted::Unchanged => packet.send(listener.leg(), out),
-                Adapted::Rewritten(len) => out.send(listener.leg(), &scratch[..len]),
-                Adapted::Withheld => {}
-            }
-        })
+        stream.listeners.fan_out(
+            (talker.0.index(), talker.1),
+            next_seat,
+            budget,
+            |seat, listener| {
+                // The roster is far away in memory, and most listeners need nothing from it.
+                let line = listener.has_line.then(|| roster[Seat(seat as u16)].line_mut(index));
+                let adapted = line.flatten().map_or(Adapted::Unchanged, |line| {
+                    line.adapt(packet.bytes(out), format, timing, scratch)
+                });
+                match adapted {
+                    Adapted::Unchanged => packet.send(listener.leg(), out),
+                    Adapted::Rewritten(len) => out.send(listener.leg(), &scratch[..len]),
+                    Adapted::Withheld => {}
+                }
+            },
+        )
     }
 
     /// `floor` is the one that governs the stream.
@@ -71,14 +77,22 @@ impl FanOut<'_> {
         out: &mut impl Transmit,
     ) -> bool {
         let Self { stream: (index, stream), talker, roster, scratch, next_seat, budget } = self;
-        stream.listeners.fan_out(talker.index(), next_seat, budget, |seat, listener| {
-            let participant = &mut roster[Seat(seat as u16)];
-            if let Some(leg) = participant.report_leg(index, listener.leg(), floor)
-                && let Some(len) =
-                    participant.write_report(packet.bytes(out), (index, burst, private), scratch)
-            {
-                out.send(leg, &scratch[..len]);
-            }
-        })
+        stream.listeners.fan_out(
+            (talker.0.index(), talker.1),
+            next_seat,
+            budget,
+            |seat, listener| {
+                let participant = &mut roster[Seat(seat as u16)];
+                if let Some(leg) = participant.report_leg(index, listener.leg(), floor)
+                    && let Some(len) = participant.write_report(
+                        packet.bytes(out),
+                        (index, burst, private),
+                        scratch,
+                    )
+                {
+                    out.send(leg, &scratch[..len]);
+                }
+            },
+        )
     }
 }

@@ -13,7 +13,8 @@ use crate::time::Moment;
 pub enum FloorCall {
     Inspect,
     Grant(Grant),
-    Revoke,
+    /// One talker, or all.
+    Revoke(Option<Id>),
     Dequeue(Id),
     Confirm(Id, Confirmation),
     Approve(Id, Approval),
@@ -33,6 +34,10 @@ impl Shard {
         let session = &mut self.sessions[key.index()];
         let floor = session.floor_index(floor_name);
         let floor = floor.ok_or_else(|| Refusal::not_found("floor", floor_name))?;
+        let highest = session.settings.protocol.highest_priority();
+        if call.priority().is_some_and(|priority| !(1..=highest).contains(&priority)) {
+            return Err(Refusal::invalid("priority", format_args!("must be from 1 to {highest}")));
+        }
         let subject = call.subject(session, floor)?;
         session.turn(&mut self.desk, now, floor, |floor, turn| call.make(floor, turn, subject))?;
 
@@ -48,11 +53,21 @@ impl Shard {
 }
 
 impl FloorCall {
+    fn priority(&self) -> Option<u8> {
+        match self {
+            Self::Confirm(_, Confirmation { priority })
+            | Self::Approve(_, Approval { priority, .. }) => *priority,
+            _ => None,
+        }
+    }
+
     /// The member that the call is about, if it is about one.
     fn subject(&self, session: &Session, floor: usize) -> Result<Option<Seat>, Refusal> {
         let id = match self {
-            Self::Inspect | Self::Revoke => return Ok(None),
-            Self::Grant(Grant { participant: id, .. }) | Self::Dequeue(id) => id,
+            Self::Inspect | Self::Revoke(None) => return Ok(None),
+            Self::Grant(Grant { participant: id, .. })
+            | Self::Dequeue(id)
+            | Self::Revoke(Some(id)) => id,
             Self::Confirm(id, _) | Self::Approve(id, _) | Self::Reject(id, _) => {
                 if session.settings.moderator.is_none() {
                     return Err(Refusal::conflict("the session is not moderated"));
@@ -65,7 +80,7 @@ impl FloorCall {
             let cause = "the participant has no address for this floor or its streams";
             is_member.then_some(seat).ok_or_else(|| Refusal::conflict(cause))
         });
-        let in_body = matches!(self, Self::Grant(_));
+        let in_body = matches!(self, Self::Grant(_) | Self::Revoke(_));
         seat.map(Some).map_err(|no| if in_body { no.in_field("participant") } else { no })
     }
 
@@ -76,8 +91,8 @@ impl FloorCall {
         subject: Option<Seat>,
     ) -> Result<(), Refusal> {
         let Some(seat) = subject else {
-            if matches!(self, Self::Revoke) {
-                floor.revoke(turn, RevokeCause::Operator);
+            if matches!(self, Self::Revoke(_)) {
+                floor.revoke_all(turn, RevokeCause::Operator);
             }
             return Ok(());
         };
@@ -95,7 +110,11 @@ impl FloorCall {
             Self::Grant(grant) => {
                 return floor.force_grant(turn, seat, grant.max_duration_ms).map_err(cannot_grant);
             }
-            Self::Dequeue(_) | Self::Inspect | Self::Revoke => floor.remove_request(turn, seat),
+            Self::Revoke(_) => {
+                floor.revoke(turn, seat, RevokeCause::Operator);
+                true
+            }
+            Self::Dequeue(_) | Self::Inspect => floor.remove_request(turn, seat),
         };
         let cause = "the participant has no request waiting".to_owned();
         had_request.then_some(()).ok_or(Refusal { kind: RefusalKind::NotFound, field: None, cause })
@@ -104,7 +123,9 @@ impl FloorCall {
 
 fn cannot_grant(cause: DenyCause) -> Refusal {
     let cause = match cause {
-        DenyCause::ListenOnly => "the participant may only listen: its max_priority is 0",
+        DenyCause::ListenOnly => {
+            "the participant may only listen: its max_priority is 0, it is on hold, or the call is another's broadcast"
+        }
         _ => "the participant is alone, so nobody would hear it",
     };
     Refusal::conflict(cause).in_field("participant")

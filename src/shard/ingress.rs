@@ -1,13 +1,12 @@
 //! The way of a datagram into a session. It ends as forwarded, consumed, or dropped for a reason.
 
 use super::backlog::{Job, Target};
-use super::poc::Input;
+use super::rights::audience_of;
 use super::roster::Participant;
 use super::routes::{Party, Route};
-use super::session::{NamedFloor, Session, ssrc_of};
-use super::stats::Received;
+use super::session::Session;
 use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
-use crate::floor::{Ask, Floor, MediaVerdict, Seat, Speech};
+use crate::floor::{MediaVerdict, Seat, Speech};
 use crate::media::srtp::Rejection;
 use crate::media::{COMFORT_NOISE, Line, PayloadTypes, is_silent};
 use crate::model::millis;
@@ -59,9 +58,19 @@ impl Shard {
             }
         };
         let session = &mut self.sessions[key.index()];
-        let len = session.roster[seat].open(known, bytes)?;
+        let end_to_end = session.settings.end_to_end;
+        // Reports under the participants' own key are not for us to read.
+        let is_theirs = end_to_end && matches!(bytes, [0x80..=0xbf, 200..=203, ..]);
+        let opened = session.roster[seat].open(known, bytes).and_then(|len| {
+            let parse =
+                if end_to_end { Datagram::parse_with_opaque_media } else { Datagram::parse };
+            Ok((len, parse(&bytes[..len]).map_err(|_| DropReason::Malformed)?))
+        });
+        let (len, datagram) = match opened {
+            Err(_) if is_theirs => return Ok(Fate::Consumed(Consumed::Rtcp)),
+            opened => opened?,
+        };
         let arrival = Arrival { port, from, bytes: &bytes[..len], buffer };
-        let datagram = Datagram::parse(arrival.bytes).map_err(|_| DropReason::Malformed)?;
         let (route, floor_moved) = match known {
             Some(route) => (route, false),
             None => session.learn(&mut self.desk, now, (key, seat), &datagram, &arrival)?,
@@ -128,8 +137,9 @@ impl Shard {
                 kept.then_some(Fate::Copied).ok_or(DropReason::EarlyMediaFull)
             }
             MediaVerdict::Forward => {
-                let burst = named.floor.burst_number();
-                let target = Target::Listeners { stream, talker: seat, burst, format };
+                let voice = named.floor.voice_of(seat);
+                let (burst, audience) = (voice.burst, audience_of(voice));
+                let target = Target::Listeners { stream, talker: seat, burst, audience, format };
                 let job = Job::new(now, target, arrival.bytes.len());
                 let queued = self.backlog.push(&mut session.backlog, arrival.buffer, job);
                 queued.then_some(Fate::Queued).ok_or(DropReason::Overload)
@@ -138,8 +148,8 @@ impl Shard {
         if leads && !speech.keep_alive {
             named.ssrcs[seat.index()] = Some(packet.header.ssrc);
         }
-        if named.floor.has_last_packet() {
-            session.turn(desk, now, floor, Floor::media_done);
+        if named.floor.has_last_packet(seat) {
+            session.turn(desk, now, floor, |floor, turn| floor.media_done(turn, seat));
         }
         fate
     }
@@ -211,97 +221,5 @@ impl Session {
             extras.trigger.spend();
         }
         false
-    }
-
-    fn receive_floor_messages(
-        &mut self,
-        desk: &mut Desk,
-        now: Moment,
-        route: Route,
-        packets: rtcp::Compound,
-    ) -> Result<Consumed, DropReason> {
-        let (seat, floor) = (route.seat, route.floor.map(usize::from));
-        let moderates = floor.is_some_and(|floor| self.floors[floor].floor.is_moderator(seat));
-        let moderator_epoch = floor.map_or(desk.epoch, |floor| self.floors[floor].moderator_epoch);
-        let epoch = desk.epoch;
-        let inputs = || {
-            packets.apps().map(move |app| match Input::decode(&app, epoch, moderator_epoch)? {
-                Input::Decision { .. } if !moderates => Err(DropReason::UnexpectedMessage),
-                input => Ok((app.ssrc, input)),
-            })
-        };
-
-        // All of it is checked first, so that a bad datagram changes nothing.
-        let (mut usable, mut limited, mut skipped) = (0, 0, None);
-        for input in inputs() {
-            match input {
-                Ok((_, input)) => {
-                    usable += 1;
-                    // A moderator answers for everyone else's requests, so it gets the media rate.
-                    limited += u32::from(input.kind() != Received::Moderation);
-                }
-                Err(DropReason::Malformed) => return Err(DropReason::Malformed),
-                Err(reason) => skipped = Some(reason),
-            }
-        }
-        if usable == 0 {
-            let has_report = packets.packets().any(|packet| packet.packet_type != rtcp::APP);
-            return skipped.filter(|_| !has_report).map_or(Ok(Consumed::Rtcp), Err);
-        }
-        let floor = floor.ok_or(DropReason::WrongAddress)?;
-        self.roster[seat].charge_floor_traffic(now, &desk.settings, limited, usable - limited)?;
-
-        let mut reason: &[u8] = b"";
-        for (ssrc, input) in inputs().flatten() {
-            desk.stats.messages_received[input.kind()] += 1;
-            // That one is the participating node's own message.
-            if !matches!(input, Input::Connected) {
-                self.floors[floor].ssrcs[seat.index()] = Some(ssrc);
-            }
-            match input {
-                Input::Reason(text) => reason = text,
-                _ => self.act(desk, now, floor, seat, input, std::mem::take(&mut reason)),
-            }
-        }
-        Ok(Consumed::Floor)
-    }
-
-    fn act(
-        &mut self,
-        desk: &mut Desk,
-        now: Moment,
-        floor: usize,
-        seat: Seat,
-        input: Input,
-        reason: &[u8],
-    ) {
-        let target = match input {
-            Input::RequestFor { ssrc, .. } => self.member_with_ssrc(floor, ssrc),
-            _ => None,
-        };
-        self.turn(desk, now, floor, |floor, turn| match input {
-            Input::Request(ask) => floor.request(turn, seat, Ask { reason, ..ask }),
-            Input::RequestFor { ask, .. } => {
-                floor.request_for(turn, seat, target, Ask { reason, ..ask });
-            }
-            Input::Release { last_sequence } => floor.release(turn, seat, last_sequence),
-            Input::QueueStatusRequest => floor.queue_status_request(turn, seat),
-            Input::Ack { of_taken: true } => floor.acknowledge_taken(seat),
-            Input::Connected => floor.brief(turn, seat),
-            Input::Decision { ticket, decision } => floor.decide(turn, ticket, decision),
-            Input::ClosedConfirm { ticket } if floor.is_moderator(seat) => {
-                floor.confirm_closed(ticket);
-            }
-            Input::Ack { .. } | Input::ClosedConfirm { .. } | Input::Reason(_) => {}
-        });
-    }
-
-    /// The one member that has `ssrc`. If several have, it names nobody.
-    fn member_with_ssrc(&self, floor: usize, ssrc: u32) -> Option<Seat> {
-        let NamedFloor { name, floor, ssrcs, .. } = &self.floors[floor];
-        let mut found = Seat::first(ssrcs.len()).filter(|&seat| {
-            floor.has_member(seat) && ssrc_of(&self.roster, name, ssrcs, seat) == Some(ssrc)
-        });
-        found.next().filter(|_| found.next().is_none())
     }
 }

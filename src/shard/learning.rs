@@ -12,7 +12,7 @@ use super::routes::{Party, Route};
 use super::session::Session;
 use super::{Arrival, Desk, DropReason, SessionKey, is_floor_port};
 use crate::floor::Seat;
-use crate::media::Reports;
+use crate::media::{Line, Reports};
 use crate::model::{self, EventKind, Flow};
 use crate::time::Moment;
 use crate::wire::{Datagram, report};
@@ -82,14 +82,17 @@ impl Participant {
     fn could_have_sent(&self, datagram: &Datagram, flow: Flow) -> bool {
         let line = self.line(0);
         let of_media = line.and_then(|line| line.terms.ssrc).or(self.settings.ssrc);
+        let is_under_our_keys =
+            |line: &Line| line.is_protected() && (flow == Flow::Floor || !line.terms.end_to_end);
         let (signalled, seen) = match datagram {
-            _ if line.is_some_and(|line| line.is_protected()) => {
+            _ if line.is_some_and(is_under_our_keys) => {
                 return !matches!(datagram, Datagram::KeepAlive);
             }
             Datagram::KeepAlive => return true,
             Datagram::Rtp(packet) => (of_media, Some(packet.header.ssrc)),
             Datagram::Rtcp(packets) if flow == Flow::Floor => {
-                (self.settings.ssrc, report::sender_of(*packets))
+                // In MCPTT, floor messages need not have the audio's SSRC.
+                (self.settings.ssrc.filter(|_| self.mcptt.is_none()), report::sender_of(*packets))
             }
             Datagram::Rtcp(packets) => (of_media, report::sender_of(*packets)),
         };

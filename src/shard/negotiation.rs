@@ -139,6 +139,7 @@ fn line(agreed: &StreamAgreement, floor: usize, single_stream: bool) -> Terms {
         ssrc: agreed.ssrc,
         reports: Reports::At(agreed.rtcp),
         single_stream,
+        end_to_end: false,
         keying,
     }
 }

@@ -7,13 +7,13 @@ use enum_map::EnumMap;
 use super::claims::Holder;
 use super::describe::Secrets;
 use super::plan::{Plan, Special};
-use super::roster::{Extras, Participant, floor_address, leg, stream_address};
+use super::roster::{Extras, Participant, floor_address};
 use super::routes::{Party, Route};
 use super::session::{Endpoint, Session};
 use super::{SessionKey, Shard, Supply, floor_port};
 use crate::floor::Seat;
-use crate::media::{Line, Listener, Ssrcs};
-use crate::model::{self, Change, EventKind, Flow, Id, LeaveCause, Refusal};
+use crate::media::{Line, Ssrcs};
+use crate::model::{self, Change, EventKind, Flow, Id, LeaveCause, Protocol, Refusal};
 use crate::room::extend_to;
 use crate::time::Moment;
 
@@ -54,7 +54,7 @@ impl Shard {
         }
         let pair = self.choose_pair(now, (key, seated), &plan, supply)?;
 
-        let Plan { settings, special, interface, endpoints, .. } = plan;
+        let Plan { settings, special, interface, endpoints, protocol, .. } = plan;
         let (seat, former) = match seated {
             Some(seat) => {
                 self.detach(now, key, seat);
@@ -76,6 +76,8 @@ impl Shard {
         };
         let participant = &mut self.sessions[key.index()].roster[seat];
         (participant.pair, participant.interface) = (pair, interface as u8);
+        participant.mcptt =
+            (protocol == Protocol::Mcptt).then(|| participant.mcptt.take().unwrap_or_default());
         self.attach(now, key, seat, endpoints);
 
         let session = &mut self.sessions[key.index()];
@@ -270,18 +272,6 @@ impl Participant {
 impl Session {
     pub fn seat_of(&self, id: &str) -> Result<Seat, Refusal> {
         self.roster.seat_of(id).ok_or_else(|| Refusal::not_found("participant", id))
-    }
-
-    pub(super) fn connect_streams(&mut self, seat: Seat) {
-        let participant = &self.roster[seat];
-        for (index, stream) in (0..=u8::MAX).zip(&mut self.streams) {
-            let line = participant.line(index);
-            let remote = stream_address(&participant.settings, &stream.name);
-            let remote = remote.filter(|_| line.is_none_or(|line| line.terms.receives));
-            let leg = remote.and_then(|remote| leg(participant.pair, remote));
-            let has_line = line.is_some_and(Line::may_rewrite);
-            stream.listeners.set(seat.index(), leg.map(|leg| Listener::new(leg, has_line)));
-        }
     }
 
     fn give_alias(&mut self, seat: Seat) {

@@ -9,7 +9,7 @@ use super::pairs::Tenancy;
 use super::roster::{Participant, is_nowhere, stream_address};
 use super::session::{Endpoint, Session};
 use crate::media::{Keying, PayloadTypes, Reports, Terms};
-use crate::model::{self, AUDIO_STREAM, Id, Keys, Nat, Refusal, SPEECH_FLOOR, Srtp};
+use crate::model::{self, AUDIO_STREAM, Id, Keys, Nat, Protocol, Refusal, SPEECH_FLOOR, Srtp};
 use crate::reach::Reach;
 use crate::sdp::Dialog;
 
@@ -19,6 +19,7 @@ pub struct Plan {
     pub settings: model::Participant,
     /// Absent for a participant that needs nothing but its addresses.
     pub special: Option<Special>,
+    pub protocol: Protocol,
     pub interface: usize,
     pub tenancy: Tenancy,
     pub endpoints: Vec<Endpoint>,
@@ -99,7 +100,27 @@ impl Session {
             special.learning = Some(Learning::new(source, local, &settings, reports));
         }
         let tenancy = self.tenancy(&settings);
-        Ok(Plan { settings, special, interface, tenancy, endpoints })
+        let protocol = self.protocol_of(&settings)?;
+        Ok(Plan { settings, special, protocol, interface, tenancy, endpoints })
+    }
+
+    /// Also checks the settings that depend on it.
+    fn protocol_of(&self, settings: &model::Participant) -> Result<Protocol, Refusal> {
+        let protocol = settings.protocol.unwrap_or(self.settings.protocol);
+        let changes_media = [
+            ("single_stream", settings.single_stream),
+            ("payload_type", settings.payload_type.is_some()),
+            ("event_payload_type", settings.event_payload_type.is_some()),
+        ];
+        if let Some((field, _)) =
+            changes_media.iter().find(|(_, set)| *set && self.settings.end_to_end)
+        {
+            Err(Refusal::invalid(field, "would change media that is encrypted end to end"))
+        } else if settings.max_priority > protocol.highest_priority() {
+            Err(Refusal::invalid("max_priority", "must be from 0 to 3 for PoC"))
+        } else {
+            Ok(protocol)
+        }
     }
 
     pub fn tenancy(&self, settings: &model::Participant) -> Tenancy {
@@ -122,6 +143,7 @@ impl Session {
             ("queuing", settings.queuing == Some(true)),
             ("timestamps", settings.timestamps == Some(true)),
             ("privacy", settings.privacy),
+            ("rank", settings.rank != model::Rank::Normal),
             ("implicit_request", settings.implicit_request),
             ("request_for_others", settings.request_for_others),
             ("sdp", settings.sdp.is_some()),
@@ -195,6 +217,7 @@ impl Session {
                 ssrc: given.ssrc.filter(|_| is_audio),
                 reports: if is_audio { reports } else { Reports::WithFloor },
                 single_stream: given.single_stream && stream_address(given, &stream.name).is_some(),
+                end_to_end: self.settings.end_to_end,
                 keying: keying.clone(),
             })
         });

@@ -1,6 +1,7 @@
 //! RTCP reports: the talker's are passed on, and the listeners' become figures.
 
 use super::backlog::Target;
+use super::rights::audience_of;
 use super::roster::{Participant, leg};
 use super::routes::Route;
 use super::session::Session;
@@ -29,11 +30,15 @@ impl Session {
         let reception = of_talker.or_else(|| report::receptions(packets).next());
 
         // Speech that is being kept for later has no present time to report.
-        let talks = named.floor.permits(route.seat) && !named.floor.is_delayed();
+        let talks = named.floor.permits(route.seat)
+            && !named.floor.is_delayed()
+            && !self.settings.end_to_end;
+        let voice = named.floor.voice_of(route.seat);
         let target = Target::Reports {
             stream,
             talker: route.seat,
-            burst: named.floor.burst_number(),
+            burst: voice.burst,
+            audience: audience_of(voice),
             private: participant.settings.privacy,
         };
         if let Some((_, reception)) = reception.filter(|_| stream == 0) {
@@ -47,9 +52,9 @@ impl Session {
 
     pub(super) fn figures(&self, reception: Reception) -> model::Report {
         model::Report {
-            loss_percent: f64::from(reception.fraction_lost) * 100.0 / 256.0,
-            packets_lost: reception.packets_lost,
-            jitter_ms: f64::from(reception.jitter) * 1000.0 / f64::from(self.clock_rate(0)),
+            loss_percent: f64::from(reception.fraction_lost()) * 100.0 / 256.0,
+            packets_lost: reception.packets_lost(),
+            jitter_ms: f64::from(reception.jitter()) * 1000.0 / f64::from(self.clock_rate(0)),
         }
     }
 }

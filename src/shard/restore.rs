@@ -69,7 +69,7 @@ impl Shard {
             let session = &mut self.sessions[key.index()];
             // The talker may have been left out.
             for floor in 0..session.floors.len() {
-                session.turn(&mut self.desk, now, floor, Floor::grant_next_if_idle);
+                session.turn(&mut self.desk, now, floor, Floor::grant_waiting);
             }
             self.settle(now, key);
         }
@@ -93,11 +93,12 @@ impl Shard {
         saved: SavedParticipant,
         freshness: Freshness,
     ) -> Result<(), Refusal> {
-        let SavedParticipant { id, pair, interface, clocks, settings, extras, alias, link } = saved;
+        let SavedParticipant { id, pair, interface, clocks, settings, extras, mcptt, alias, link } =
+            saved;
         let (shift, ssrcs) = (clocks.shift_to(self.desk.clocks(now)), &self.desk.settings.ssrcs);
         let mut participant =
-            Participant { pair, interface, alias, ..Participant::new(id, settings) };
-        participant.link = link.map(|link| link.shifted(shift)).unwrap_or_default();
+            Participant { pair, interface, mcptt, alias, ..Participant::new(id, settings) };
+        participant.link = link.map(|link| Box::new(link.shifted(shift)));
         participant.extras = extras.map(|extras| {
             let restore = |saved| {
                 let mut line = Line::restore(saved, shift);
@@ -175,6 +176,7 @@ impl Shard {
             let members =
                 seats.iter().filter_map(|&seat| Some((seat, session.rights(seat, index)?)));
             let mut floor = Floor::with_members(now, members);
+            floor.reserve_talkers(&session.settings);
             if session.settings.moderator.is_some() {
                 floor.start_moderation(session.moderator(index));
             }

@@ -7,13 +7,14 @@ use std::ops::{Bound, Index, IndexMut};
 use slab::Slab;
 
 use super::learning::Learning;
+use super::mcptt::McpttState;
 use super::rate::Allowance;
 use super::relay::Link;
 use super::trigger::Trigger;
 use super::{DropReason, Settings, floor_port};
 use crate::floor::Seat;
 use crate::media::{Leg, Line, Reports};
-use crate::model::{self, AUDIO_STREAM, Flow, Id, SPEECH_FLOOR};
+use crate::model::{self, AUDIO_STREAM, Flow, Id, Protocol, SPEECH_FLOOR};
 use crate::sdp::{Agreement, Dialog};
 use crate::time::Moment;
 use crate::wire::report::Reception;
@@ -24,6 +25,8 @@ pub struct Participant {
     /// With the addresses in use, wherever they came from.
     pub settings: model::Participant,
     pub extras: Option<Box<Extras>>,
+    /// Present if it speaks MCPTT.
+    pub mcptt: Option<Box<McpttState>>,
     /// The even port of its pair.
     pub pair: u16,
     pub interface: u8,
@@ -36,8 +39,8 @@ pub struct Participant {
     /// The outbox's serial number of the last reply to it.
     pub last_reply: u64,
     pub reception: Option<Reception>,
-    /// Only in a participating session.
-    pub link: Link,
+    /// Present in a participating session.
+    pub link: Option<Box<Link>>,
 }
 
 /// For a participant that needs more than its addresses.
@@ -61,6 +64,7 @@ impl Participant {
             id,
             settings,
             extras: None,
+            mcptt: None,
             pair: 0,
             interface: 0,
             noted: false,
@@ -69,8 +73,17 @@ impl Participant {
             floor_allowance: Allowance::default(),
             last_reply: 0,
             reception: None,
-            link: Link::default(),
+            link: None,
         }
+    }
+
+    /// The join makes it, so this does not allocate later.
+    pub fn link(&mut self) -> &mut Link {
+        self.link.get_or_insert_default()
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        if self.mcptt.is_some() { Protocol::Mcptt } else { Protocol::Poc }
     }
 
     pub fn line(&self, stream: u8) -> Option<&Line> {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::journal::Touched;
 use super::learning::Learning;
+use super::mcptt::McpttState;
 use super::relay::Link;
 use super::roster::Participant;
 use super::session::{NamedFloor, Session};
@@ -69,6 +70,8 @@ pub struct SavedParticipant {
     pub(super) settings: model::Participant,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) extras: Option<Box<SavedExtras>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) mcptt: Option<Box<McpttState>>,
     pub(super) alias: u32,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) link: Option<Link>,
@@ -148,8 +151,9 @@ impl Participant {
             clocks,
             settings: self.settings.clone(),
             extras: extras.map(Box::new),
+            mcptt: self.mcptt.clone(),
             alias: self.alias,
-            link: Some(self.link).filter(|link| *link != Link::default()),
+            link: self.link.as_deref().copied(),
         }
     }
 }
@@ -201,8 +205,10 @@ impl Session {
     fn numbers_packets(&self) -> bool {
         let mut participants = self.roster.seats_after(None).map(|seat| &self.roster[seat]);
         self.relays()
-            || participants
-                .any(|it| it.settings.talk_on_audio || it.lines().any(|line| line.ssrc().is_some()))
+            || participants.any(|it| {
+                it.settings.talk_on_audio
+                    || it.lines().any(|line| line.ssrc().is_some() || line.is_protected())
+            })
     }
 }
 

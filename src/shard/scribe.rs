@@ -8,9 +8,9 @@ use super::roster::Roster;
 use super::stats::Sent;
 use crate::floor::{Notice, Seat, Sink};
 use crate::media::Leg;
-use crate::model::{self, Event, EventKind, Id};
+use crate::model::{self, DenyCause, Event, EventKind, Id, Protocol};
 use crate::time::Moment;
-use crate::wire::{MAX_MESSAGE_LEN, NtpTime};
+use crate::wire::{MAX_MESSAGE_LEN, NtpTime, mcptt};
 
 /// What it takes to write to the members of one floor.
 pub struct Correspondence<'a> {
@@ -36,11 +36,42 @@ impl Correspondence<'_> {
         let line = self.roster[seat].line_of_floor(self.floor_index);
         let heard_as = line.and_then(|line| line.ssrc());
         // The API has checked the length of every text.
-        let (kind, mut len) = self.encode_poc(notice, heard_as, out).ok()?;
-        if let Some(line) = self.roster[seat].line_of_floor(self.floor_index) {
-            len = line.seal(out, len)?;
+        let encoded = match self.roster[seat].protocol() {
+            Protocol::Poc => self.encode_poc(notice, heard_as, out),
+            Protocol::Mcptt => self.encode_mcptt((seat, notice), heard_as, out),
+        };
+        let (kind, len) = encoded.ok()?;
+        Some((leg, kind, self.seal(seat, out, len)?))
+    }
+
+    /// Sends an MCPTT message that the floor has no part in.
+    pub fn reply(&mut self, seat: Seat, kind: Sent, message: mcptt::Message) {
+        let mut buffer = [0; MAX_MESSAGE_LEN];
+        if let Some(leg) = self.roster[seat].floor_leg(self.floor)
+            && let Ok(len) = self.finish(seat, message, &mut buffer)
+            && let Some(message) = self.seal(seat, &mut buffer, len)
+        {
+            let accepted = self.desk.outbox.reply(leg, message, &mut self.roster[seat].last_reply);
+            self.desk.stats.count_reply(kind, accepted);
         }
-        Some((leg, kind, &out[..len]))
+    }
+
+    fn seal<'b>(&mut self, seat: Seat, buffer: &'b mut [u8], len: usize) -> Option<&'b [u8]> {
+        let line = self.roster[seat].line_of_floor(self.floor_index);
+        let len = line.map_or(Some(len), |line| line.seal(buffer, len))?;
+        Some(&buffer[..len])
+    }
+}
+
+/// Neither protocol has a code for these causes. `given` is the moderator's own phrase, if any.
+pub fn phrase_for(cause: DenyCause, given: &[u8]) -> &[u8] {
+    match cause {
+        _ if !given.is_empty() => given,
+        DenyCause::Rejected => b"Request rejected",
+        DenyCause::ModeratorTimeout => b"No answer from the moderator",
+        DenyCause::NotAuthorized => b"Not authorized",
+        DenyCause::UnknownTarget => b"Unknown user",
+        _ => b"",
     }
 }
 

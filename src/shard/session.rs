@@ -10,7 +10,7 @@ use super::roster::{Roster, floor_address, is_nowhere, stream_address};
 use super::routes::{Party, is_same_source};
 use super::scribe::{Correspondence, Scribe};
 use super::{Desk, DropReason, relay};
-use crate::floor::{Floor, Rights, Seat, Turn};
+use crate::floor::{Floor, Seat, Turn};
 use crate::media::{DelayLine, Listeners, Terms, VIDEO_CLOCK_RATE};
 use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR};
 use crate::time::{Moment, earliest};
@@ -182,32 +182,6 @@ impl Session {
         Ok(endpoints)
     }
 
-    /// The participant's rights on a floor, or `None` if it has no address for it or its streams.
-    pub fn rights(&self, seat: Seat, floor: usize) -> Option<Rights> {
-        let participant = &self.roster[seat];
-        let settings = &participant.settings;
-        let floor_control = floor_address(settings, &self.floors[floor].name).is_some();
-        let mut governed = self.streams.iter().filter(|stream| stream.floor == floor);
-        let has_media = governed.any(|stream| stream_address(settings, &stream.name).is_some());
-        let agreed = participant.agreement().and_then(|agreement| agreement.floors[floor].as_ref());
-        let (max_priority, queuing, timestamps) = match agreed {
-            Some(agreed) => (agreed.max_priority, agreed.queuing, agreed.timestamps),
-            None => {
-                let is_on = |flag| flag == Some(true);
-                (settings.max_priority, is_on(settings.queuing), is_on(settings.timestamps))
-            }
-        };
-        let can_send = participant.agreement().is_none()
-            || participant.lines().any(|line| line.terms.floor == floor && line.terms.sends);
-        (floor_control || has_media).then_some(Rights {
-            max_priority: if can_send { max_priority } else { 0 },
-            queuing: queuing && floor_control,
-            timestamps,
-            request_for_others: settings.request_for_others,
-            floor_control,
-        })
-    }
-
     /// The moderator's seat, if it can be reached on this floor.
     pub fn moderator(&self, floor: usize) -> Option<Seat> {
         let seat = self.roster.seat_of(self.settings.moderator.as_ref()?)?;
@@ -259,6 +233,25 @@ impl Session {
             self.note_floors(desk);
         }
         result
+    }
+
+    pub fn correspondence<'a>(
+        &'a mut self,
+        desk: &'a mut Desk,
+        floor_index: usize,
+    ) -> Correspondence<'a> {
+        let NamedFloor { name, ssrcs, moderator_epoch, .. } = &self.floors[floor_index];
+        let (rules, ssrc, roster) = (&self.settings, self.ssrc, &mut self.roster);
+        Correspondence {
+            rules,
+            ssrc,
+            floor: name,
+            floor_index,
+            roster,
+            ssrcs,
+            moderator_epoch: *moderator_epoch,
+            desk,
+        }
     }
 
     /// Reports something that is about no floor in particular.

@@ -1,7 +1,7 @@
 //! The life of a session: creating, changing, its timers, and its end.
 
 use super::session::Session;
-use super::{DropReason, SessionKey, Shard};
+use super::{Desk, DropReason, SessionKey, Shard};
 use crate::model::{self, Change, EventKind, Id, LeaveCause, Refusal, SessionEnd};
 use crate::time::{Moment, is_due};
 
@@ -103,20 +103,27 @@ impl Shard {
     ) -> Result<(), Refusal> {
         let session = &mut self.sessions[key.index()];
         let other_floors = settings.layout() != session.settings.layout();
-        if other_floors && session.roster.len() > 0 {
-            let field = if settings.role == session.settings.role { "floors" } else { "role" };
+        let fixed = [
+            ("role", settings.role != session.settings.role),
+            ("floors", other_floors),
+            ("protocol", settings.protocol != session.settings.protocol),
+            ("end_to_end", settings.end_to_end != session.settings.end_to_end),
+        ];
+        if let Some((field, _)) =
+            fixed.iter().find(|(_, differs)| *differs && session.roster.len() > 0)
+        {
             let cause = "cannot change while the session has participants";
             return Err(Refusal::conflict(cause).in_field(field));
         }
         session.check_codecs(&settings)?;
-        session.settings = settings;
+        let former = std::mem::replace(&mut session.settings, settings);
         if other_floors {
             let abandoned = self.backlog.abandon(key, &mut session.backlog);
             self.desk.stats.dropped[DropReason::Abandoned] += abandoned as u64;
             session.lay_out_floors(now);
             session.note_floors(&mut self.desk);
         }
-        session.floors.iter_mut().for_each(|named| named.floor.rules_changed(now));
+        session.apply_rules(&mut self.desk, now, &former);
         session.links_due = session.links_due.map(|_| now);
         Ok(())
     }
@@ -153,5 +160,30 @@ impl Shard {
         stats.participants -= session.roster.len();
         stats.sessions -= 1;
         session
+    }
+}
+
+impl Session {
+    /// Brings the running floors into line with settings that have replaced `former`.
+    fn apply_rules(&mut self, desk: &mut Desk, now: Moment, former: &model::Session) {
+        let is_new = self.settings != *former;
+        let seats: Vec<_> = self.roster.seats_after(None).filter(|_| is_new).collect();
+        seats.iter().for_each(|&seat| self.connect_streams(seat));
+        for floor in 0..self.floors.len() {
+            let mut members: Vec<_> =
+                seats.iter().filter_map(|&seat| Some((seat, self.rights(seat, floor)?))).collect();
+            // Those who wait come first, or one that may no longer talk could be granted meanwhile.
+            members.sort_by_key(|&(seat, _)| self.floors[floor].floor.permits(seat));
+            let is_other_call = (self.settings.call_kind, &self.settings.originator)
+                != (former.call_kind, &former.originator);
+            self.turn(desk, now, floor, |floor, turn| {
+                floor.reserve_talkers(turn.rules);
+                members.into_iter().for_each(|(seat, rights)| floor.set_rights(turn, seat, rights));
+                floor.rules_changed(turn);
+                if is_other_call {
+                    floor.announce_call(turn);
+                }
+            });
+        }
     }
 }

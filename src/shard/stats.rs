@@ -52,6 +52,8 @@ pub enum Received {
     Release,
     Ack,
     QueueStatusRequest,
+    MediaFlowControl,
+    QueuedRequests,
     Moderation,
 }
 
@@ -64,6 +66,8 @@ pub enum Sent {
     Idle,
     Revoke,
     QueueStatus,
+    ReleaseMultiTalker,
+    QueuedRequests,
     Moderation,
     Connect,
     Disconnect,

@@ -4,6 +4,7 @@
 use super::backlog::{Backlog, Target};
 use super::fan_out::{FanOut, Packet};
 use super::journal::Touched;
+use super::rights::audience_of;
 use super::scribe::Correspondence;
 use super::session::{NamedFloor, Session};
 use super::{Desk, DropReason, SessionKey, Shard, Transmit};
@@ -98,15 +99,15 @@ impl Session {
         } else {
             let (packet, next_seat) = (Packet::Held(buffer, job.len), &mut job.next_seat);
             let done = match job.target {
-                Target::Listeners { stream, talker, burst, format } => {
+                Target::Listeners { stream, talker, burst, audience, format } => {
                     let timing =
                         Timing { burst, at: job.received_at, clock_rate: self.clock_rate(stream) };
-                    self.fan_out(desk, stream, talker, next_seat, budget)
+                    self.fan_out(desk, stream, (talker, audience), next_seat, budget)
                         .media(packet, format, timing, out)
                 }
-                Target::Reports { stream, talker, burst, private } => {
+                Target::Reports { stream, talker, burst, audience, private } => {
                     let floor = self.floors[self.streams[usize::from(stream)].floor].name.clone();
-                    let fan_out = self.fan_out(desk, stream, talker, next_seat, budget);
+                    let fan_out = self.fan_out(desk, stream, (talker, audience), next_seat, budget);
                     fan_out.reports(packet, &floor, (burst, private), out)
                 }
                 Target::One(leg) => {
@@ -136,11 +137,13 @@ impl Session {
         let mut finished = 0;
         for index in 0..self.floors.len() {
             let NamedFloor { floor, delay, .. } = &mut self.floors[index];
-            let (Some(talker), burst) = (floor.talker(), floor.burst_number()) else { continue };
+            let Some(talker) = floor.talker() else { continue };
+            let (burst, audience) =
+                (floor.voice_of(talker).burst, audience_of(floor.voice_of(talker)));
             let Some(mut line) = delay.take() else { continue };
             finished += u64::from(line.send(|stream, format, packet, next_seat| {
                 let timing = Timing { burst, at: now, clock_rate: self.clock_rate(stream) };
-                let fan_out = self.fan_out(desk, stream, talker, next_seat, budget);
+                let fan_out = self.fan_out(desk, stream, (talker, audience), next_seat, budget);
                 fan_out.media(Packet::Copied(packet), format, timing, out)
             }));
             self.floors[index].delay = Some(line);
@@ -153,7 +156,7 @@ impl Session {
         &'a mut self,
         desk: &'a mut Desk,
         stream: u8,
-        talker: Seat,
+        talker: (Seat, u8),
         next_seat: &'a mut usize,
         budget: &'a mut usize,
     ) -> FanOut<'a> {

@@ -64,7 +64,7 @@ impl World {
         let is_alone = self.listeners(floor).next().is_none();
         // With T4 off, early speech waits for its first listener for ever.
         if is_alone && self.oracle.most_buffered() > 0 && self.oracle.timers().t4_ms == 0 {
-            self.call_floor(floor, &FloorCall::Revoke);
+            self.call_floor(floor, &FloorCall::Revoke(None));
         }
         let document = self.floor_document(floor);
         assert_eq!(document.state, FloorState::Idle, "the floor does not free");

@@ -129,7 +129,7 @@ impl World {
         let call = match random.u32(..if self.scenario.moderated { 12 } else { 4 }) {
             0 => FloorCall::Grant(Grant { participant: id(anyone).into(), max_duration_ms }),
             1 => FloorCall::Grant(Grant { participant: subject, max_duration_ms }),
-            2 => FloorCall::Revoke,
+            2 => FloorCall::Revoke(None),
             3 => FloorCall::Dequeue(subject),
             4 => FloorCall::Confirm(subject, Confirmation { priority }),
             5 => FloorCall::Reject(subject, Rejection::default()),

@@ -114,6 +114,7 @@ impl Scenario {
             },
             indication: pick(random, [Indication::Confirmed, Indication::Unconfirmed]),
             queue: QueuePolicy {
+                limit: None,
                 updates: pick(random, [QueueUpdates::OnRequest, QueueUpdates::All]),
                 positions: pick(random, positions),
                 timestamp_window_ms: pick(random, [500, 30_000]),

@@ -14,6 +14,7 @@
 //! ```
 
 mod cursor;
+pub mod mcptt;
 pub mod moderation;
 mod ntp;
 pub mod poc;
@@ -50,6 +51,14 @@ impl<'a> Datagram<'a> {
             [0..=3, _, _, _, 0x21, 0x12, 0xa4, 0x42, ..] => Ok(Self::KeepAlive),
             _ if is_filler(bytes) => Ok(Self::KeepAlive),
             _ => Err(ParseError::Version),
+        }
+    }
+
+    /// The same where RTP is encrypted, so that its padding count cannot be read.
+    pub(crate) fn parse_with_opaque_media(bytes: &'a [u8]) -> Result<Self, ParseError> {
+        match bytes {
+            [0x80..=0xbf, ..192 | 224.., ..] => rtp::Packet::parse_padded(bytes).map(Self::Rtp),
+            _ => Self::parse(bytes),
         }
     }
 }

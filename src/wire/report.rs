@@ -1,6 +1,7 @@
 //! Sender and receiver reports (RFC 3550 sections 6.4 and 6.5).
 
 use std::fmt::Write;
+use std::num::NonZeroU32;
 
 use arrayvec::ArrayString;
 
@@ -23,15 +24,28 @@ pub struct SenderReport {
     pub octets: u32,
 }
 
-/// What a receiver says of one source.
+/// What a receiver says of one source. Every participant has room for one, in eight bytes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Reception {
+    loss: u32,
+    jitter_and_one: NonZeroU32,
+}
+
+impl Reception {
     /// In 256ths, since its last report.
-    pub fraction_lost: u8,
+    pub fn fraction_lost(self) -> u8 {
+        (self.loss >> 24) as u8
+    }
+
     /// Duplicates can make it negative.
-    pub packets_lost: i32,
+    pub fn packets_lost(self) -> i32 {
+        (self.loss << 8).cast_signed() >> 8
+    }
+
     /// In the units of the stream's timestamps.
-    pub jitter: u32,
+    pub fn jitter(self) -> u32 {
+        self.jitter_and_one.get() - 1
+    }
 }
 
 impl SenderReport {
@@ -88,8 +102,8 @@ pub fn receptions(packets: Compound) -> impl Iterator<Item = (u32, Reception)> {
     blocks.filter_map(|block| {
         let mut reader = Reader::new(block);
         let [ssrc, loss, _highest, jitter] = [(); 4].map(|()| reader.u32().ok());
-        let (fraction_lost, packets_lost) = ((loss? >> 24) as u8, (loss? << 8).cast_signed() >> 8);
-        Some((ssrc?, Reception { fraction_lost, packets_lost, jitter: jitter? }))
+        let jitter_and_one = NonZeroU32::MIN.saturating_add(jitter?);
+        Some((ssrc?, Reception { loss: loss?, jitter_and_one }))
     })
 }
 

@@ -61,6 +61,13 @@ pub struct Packet<'a> {
 impl<'a> Packet<'a> {
     /// Reads the packet that fills `bytes`.
     pub fn parse(bytes: &'a [u8]) -> Result<Self, ParseError> {
+        let packet = Self::parse_padded(bytes)?;
+        let padded = bytes[0] & 0x20 != 0;
+        Ok(if padded { Self { payload: strip_padding(packet.payload)?, ..packet } } else { packet })
+    }
+
+    /// Leaves any padding in the payload.
+    pub(super) fn parse_padded(bytes: &'a [u8]) -> Result<Self, ParseError> {
         let mut reader = Reader::new(bytes);
         let [layout, kind] = reader.array()?;
         if layout >> 6 != 2 {
@@ -80,9 +87,7 @@ impl<'a> Packet<'a> {
         } else {
             None
         };
-        let padded = layout & 0x20 != 0;
-        let payload = if padded { strip_padding(reader.rest())? } else { reader.rest() };
-        Ok(Self { header, csrcs, extension, payload })
+        Ok(Self { header, csrcs, extension, payload: reader.rest() })
     }
 }
 

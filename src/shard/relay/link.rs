@@ -3,11 +3,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{ConnectFailure, EventKind, Timers, millis};
+use crate::model::{ConnectFailure, EventKind, Protocol, Session, millis};
 use crate::time::{Moment, Shift};
-use crate::wire::poc::AckReason;
 
-/// Sends of each message before its receiver counts as silent.
+/// Sends of each PoC message before its receiver counts as silent.
 const MAX_SENDS: u8 = 5;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,7 +19,7 @@ pub enum Signal {
     Ready,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Link {
     pending: Option<Pending>,
     last_sent: Moment,
@@ -29,10 +28,34 @@ pub struct Link {
     refused: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 struct Pending {
     signal: Signal,
     sends: u8,
+}
+
+/// The timers and counters of the client's protocol.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    /// The interval in milliseconds, and the most sends.
+    connect: (u32, u8),
+    disconnect: (u32, u8),
+    /// A call that is refused or not answered is ended with Disconnect (TS 24.380 clause 9.3.2).
+    releases_call: bool,
+}
+
+impl Pace {
+    pub fn of(Session { timers, mcptt, .. }: &Session, protocol: Protocol) -> Self {
+        let (connect, disconnect) = match protocol {
+            Protocol::Poc => ((timers.t15_ms, MAX_SENDS), (timers.t16_ms, MAX_SENDS)),
+            Protocol::Mcptt => ((timers.t55_ms, mcptt.c55), (timers.t56_ms, mcptt.c56)),
+        };
+        Self { connect, disconnect, releases_call: protocol == Protocol::Mcptt }
+    }
+
+    fn for_signal(self, signal: Signal) -> (u32, u8) {
+        if signal == Signal::Disconnect { self.disconnect } else { self.connect }
+    }
 }
 
 /// What is to be done about an input.
@@ -70,51 +93,55 @@ impl Link {
         if self.refused || connecting { Step::default() } else { self.start(now, Signal::Ready) }
     }
 
-    pub fn connect_answered(&mut self, now: Moment, answer: AckReason) -> Step {
-        if !std::mem::take(&mut self.awaits_answer) {
-            return Step::default();
+    /// With no `to`, the answer is to whichever message awaits one.
+    pub fn answered(
+        &mut self,
+        now: Moment,
+        pace: Pace,
+        to: Option<Signal>,
+        refusal: Option<ConnectFailure>,
+    ) -> Step {
+        if to != Some(Signal::Disconnect) && std::mem::take(&mut self.awaits_answer) {
+            return match refusal {
+                Some(cause) => self.give_up(now, pace, cause),
+                None => {
+                    Step { report: Some(EventKind::Connected), ..self.start(now, Signal::Ready) }
+                }
+            };
         }
-        let cause = match answer {
-            AckReason::ACCEPTED => {
-                return Step {
-                    report: Some(EventKind::Connected),
-                    ..self.start(now, Signal::Ready)
-                };
-            }
-            AckReason::BUSY => ConnectFailure::Busy,
-            _ => ConnectFailure::NotAccepted,
-        };
-        (self.pending, self.refused) = (None, true);
-        Step { send: None, report: Some(EventKind::ConnectFailed { cause }) }
+        let has_ended = to != Some(Signal::Connect) && self.stop(Signal::Disconnect);
+        Step {
+            send: None,
+            report: has_ended.then_some(EventKind::Disconnected { acknowledged: true }),
+        }
     }
 
-    pub fn disconnect_answered(&mut self) -> Step {
-        let report =
-            self.stop(Signal::Disconnect).then_some(EventKind::Disconnected { acknowledged: true });
-        Step { send: None, report }
+    fn give_up(&mut self, now: Moment, pace: Pace, cause: ConnectFailure) -> Step {
+        (self.pending, self.refused, self.awaits_answer) = (None, true, false);
+        let step =
+            if pace.releases_call { self.start(now, Signal::Disconnect) } else { Step::default() };
+        Step { report: Some(EventKind::ConnectFailed { cause }), ..step }
     }
 
     pub fn controlling_node_spoke(&mut self) {
         self.stop(Signal::Ready);
     }
 
-    /// T15 or T16.
-    pub fn deadline(&self, timers: &Timers) -> Option<Moment> {
-        let (signal, last_sent) = (self.pending?.signal, self.last_sent);
-        Some(
-            last_sent
-                + millis(if signal == Signal::Disconnect { timers.t16_ms } else { timers.t15_ms }),
-        )
+    pub fn deadline(&self, pace: Pace) -> Option<Moment> {
+        Some(self.last_sent + millis(pace.for_signal(self.pending?.signal).0))
     }
 
     /// Call this once the deadline has come.
-    pub fn expire(&mut self, now: Moment) -> Step {
+    pub fn expire(&mut self, now: Moment, pace: Pace) -> Step {
         let Some(Pending { signal, sends, .. }) = self.pending.take() else {
             return Step::default();
         };
-        if sends < MAX_SENDS {
+        if sends < pace.for_signal(signal).1 {
             (self.pending, self.last_sent) = (Some(Pending { signal, sends: sends + 1 }), now);
             return Step { send: Some(signal), report: None };
+        }
+        if signal == Signal::Connect && pace.releases_call {
+            return self.give_up(now, pace, ConnectFailure::NoAnswer);
         }
         // Relaying goes on: if only the Acks were lost, the client is in the call.
         let report = match signal {

@@ -2,6 +2,7 @@
 //! own, and relays each client's packets, unchanged, to and from a controlling node.
 
 mod link;
+mod signals;
 
 pub use link::Link;
 
@@ -13,11 +14,11 @@ use super::session::{Endpoint, Session};
 use super::stats::{Received, Sent};
 use super::{Arrival, Consumed, Desk, DropReason, Shard, floor_port};
 use crate::floor::Seat;
-use crate::model::{self, CallType, Refusal};
+use crate::model::{self, Refusal};
 use crate::time::{Moment, earliest, is_due};
-use crate::wire::poc::{self, AckReason, SessionType, subtype};
 use crate::wire::{Datagram, MAX_MESSAGE_LEN, rtcp};
-use link::{Signal, Step};
+use link::{Pace, Signal, Step};
+use signals::Heard;
 
 /// The client's addresses and the controlling node's.
 pub fn endpoints(settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
@@ -73,8 +74,9 @@ impl Shard {
         };
 
         let participant = &mut session.roster[route.seat];
+        let is_refused = participant.link().is_refused();
         let settings = &participant.settings;
-        let node = settings.controlling.as_ref().filter(|_| !participant.link.is_refused());
+        let node = settings.controlling.as_ref().filter(|_| !is_refused);
         let remote =
             node.and_then(|node| match (route.party == Party::ControllingNode, is_floor) {
                 (true, true) => settings.floor,
@@ -109,12 +111,15 @@ impl Session {
         packets: rtcp::Compound,
     ) -> Result<bool, DropReason> {
         let participant = &mut self.roster[route.seat];
-        let messages = || packets.apps().filter_map(|app| poc::Message::parse(&app).transpose());
+        let (protocol, pace) =
+            (participant.protocol(), Pace::of(&self.settings, participant.protocol()));
+        let messages =
+            || packets.apps().filter_map(|app| signals::hear(protocol, &app).transpose());
         if messages().any(|message| message.is_err()) {
             return Err(DropReason::Malformed);
         } else if route.party == Party::ControllingNode {
             if messages().next().is_some() {
-                participant.link.controlling_node_spoke();
+                participant.link().controlling_node_spoke();
             }
             return Ok(true);
         }
@@ -123,16 +128,8 @@ impl Session {
 
         let mut taken = 0;
         for message in messages().flatten() {
-            let link = &mut self.roster[route.seat].link;
-            let step = match message {
-                poc::Message::Ack(poc::Ack { subtype: subtype::CONNECT, reason }) => {
-                    link.connect_answered(now, reason)
-                }
-                poc::Message::Ack(poc::Ack { subtype: subtype::DISCONNECT, .. }) => {
-                    link.disconnect_answered()
-                }
-                _ => continue,
-            };
+            let Heard::Answer { to, refusal } = message else { continue };
+            let step = self.roster[route.seat].link().answered(now, pace, to, refusal);
             desk.stats.messages_received[Received::Ack] += 1;
             self.take_step(desk, now, route.seat, step);
             taken += 1;
@@ -148,19 +145,25 @@ impl Session {
         seat: Seat,
         former: Option<&model::Participant>,
     ) {
+        if !self.relays() {
+            return;
+        }
         let participant = &mut self.roster[seat];
-        let settings = &participant.settings;
+        let (settings, link) = (&participant.settings, participant.link.get_or_insert_default());
         // Two calls in a row may well be on the same ports of the controlling node.
         let before = former.map_or((&None, &None), |former| (&former.controlling, &former.call));
         let same_call = before == (&settings.controlling, &settings.call);
         let moved = former.is_some_and(|former| former.floor != settings.floor);
         let step = match (&settings.controlling, before.0) {
-            (Some(_), _) if same_call && moved => participant.link.client_moved(now),
+            (Some(_), _) if same_call && moved => link.client_moved(now),
             _ if same_call => return,
-            (Some(_), _) => participant.link.begin_call(now, settings.pre_established),
-            (None, Some(_)) => participant.link.end_call(now, settings.pre_established),
+            (Some(_), _) => link.begin_call(now, settings.pre_established),
+            (None, Some(_)) => link.end_call(now, settings.pre_established),
             (None, None) => return,
         };
+        if participant.settings.controlling.is_some() {
+            participant.remember_call();
+        }
         self.take_step(desk, now, seat, step);
     }
 
@@ -168,7 +171,7 @@ impl Session {
     pub(super) fn follow_client(&mut self, desk: &mut Desk, now: Moment, seat: Seat) {
         let participant = &mut self.roster[seat];
         if participant.settings.controlling.is_some() {
-            let step = participant.link.client_moved(now);
+            let step = participant.link().client_moved(now);
             self.take_step(desk, now, seat, step);
         }
     }
@@ -179,8 +182,9 @@ impl Session {
         }
         for seat in self.roster.all_seats() {
             let Some(participant) = self.roster.get_mut(seat) else { continue };
-            let due = is_due(participant.link.deadline(&self.settings.timers), now);
-            let step = if due { participant.link.expire(now) } else { Step::default() };
+            let pace = Pace::of(&self.settings, participant.protocol());
+            let due = is_due(participant.link().deadline(pace), now);
+            let step = if due { participant.link().expire(now, pace) } else { Step::default() };
             self.take_step(desk, now, seat, step);
         }
     }
@@ -193,50 +197,28 @@ impl Session {
             self.note_participant(desk, seat);
         }
         let participant = &mut self.roster[seat];
-        self.links_due =
-            earliest([self.links_due, participant.link.deadline(&self.settings.timers)]);
+        let pace = Pace::of(&self.settings, participant.protocol());
+        self.links_due = earliest([self.links_due, participant.link().deadline(pace)]);
 
         let settings = &participant.settings;
-        let (kind, remote, message) = match step.send {
-            Some(Signal::Connect) => {
-                (Sent::Connect, settings.floor, connect(settings.call.as_deref()))
-            }
-            Some(Signal::Disconnect) => {
-                (Sent::Disconnect, settings.floor, poc::Message::Disconnect)
-            }
-            Some(Signal::Ready) => {
+        let Some(signal) = step.send else { return };
+        let (kind, remote) = match signal {
+            Signal::Connect => (Sent::Connect, settings.floor),
+            Signal::Disconnect => (Sent::Disconnect, settings.floor),
+            Signal::Ready => {
                 let node = settings.controlling.as_ref().filter(|_| settings.floor.is_some());
-                let ack = poc::Ack { subtype: subtype::CONNECT, reason: AckReason::ACCEPTED };
-                (Sent::Ack, node.map(|node| node.floor), poc::Message::Ack(ack))
+                (Sent::Ack, node.map(|node| node.floor))
             }
-            None => return,
         };
         let mut buffer = [0; MAX_MESSAGE_LEN];
         // The API has checked the length of every text.
         let leg = remote.and_then(|remote| leg(floor_port(participant.pair), remote));
-        let Some((leg, len)) = leg.zip(message.encode(self.ssrc, &mut buffer).ok()) else { return };
+        let Some((leg, len)) =
+            leg.zip(participant.encode_signal(signal, self.ssrc, &mut buffer).ok())
+        else {
+            return;
+        };
         let accepted = desk.outbox.reply(leg, &buffer[..len], &mut participant.last_reply);
         desk.stats.count_reply(kind, accepted);
     }
-}
-
-fn connect(call: Option<&model::Call>) -> poc::Message<'_> {
-    let Some(call) = call else { return poc::Message::Connect(poc::Connect::default()) };
-    let [inviter_uri, inviter_nick, session_uri, group_name, group_uri] =
-        call.texts().map(|(_, text)| text.map(str::as_bytes));
-    poc::Message::Connect(poc::Connect {
-        session_type: match call.kind {
-            None => SessionType::NONE,
-            Some(CallType::OneToOne) => SessionType::ONE_TO_ONE,
-            Some(CallType::AdHoc) => SessionType::AD_HOC,
-            Some(CallType::PreArranged) => SessionType::PRE_ARRANGED,
-            Some(CallType::Chat) => SessionType::CHAT,
-        },
-        manual_answer_override: call.manual_answer_override,
-        inviter_uri,
-        inviter_nick,
-        session_uri,
-        group_name,
-        group_uri,
-    })
 }

@@ -119,7 +119,7 @@ fn whoever_joins_a_pending_release_or_revoke_gets_taken_and_then_idle() {
         let mut rig = Rig::trio(json!({})).taken();
         rig.send("a", release_after(9));
         if revoked {
-            rig.call(FloorCall::Revoke);
+            rig.call(FloorCall::Revoke(None));
             rig.expect("a: Revoke 4");
         }
         rig.put("d", json!({}));

@@ -18,7 +18,7 @@ fn the_floor_is_free_at_once_when_its_talker_leaves_in_any_state() {
     let ways: [fn(&mut Rig); 3] = [
         |rig| rig.talk("a", 1),
         |rig| rig.send("a", release_after(9)),
-        |rig| drop(rig.call(FloorCall::Revoke)),
+        |rig| drop(rig.call(FloorCall::Revoke(None))),
     ];
     for reach_state in ways {
         let mut rig = Rig::trio(json!({})).taken();

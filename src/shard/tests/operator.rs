@@ -91,7 +91,7 @@ fn a_grant_lets_a_participant_without_floor_control_talk_and_a_revoke_stops_it_a
     rig.join_all("siren", json!({"floor": null}));
     rig.call(grant("siren"));
     rig.talk("siren", 1);
-    assert_eq!(rig.call(FloorCall::Revoke).state, FloorState::Idle);
+    assert_eq!(rig.call(FloorCall::Revoke(None)).state, FloorState::Idle);
     rig.talk("siren", 2);
     rig.expect("a: Taken siren, RTP 1, Idle");
 }
@@ -99,8 +99,8 @@ fn a_grant_lets_a_participant_without_floor_control_talk_and_a_revoke_stops_it_a
 #[test]
 fn a_revoke_has_a_grace_time_and_no_penalty() {
     let mut rig = Rig::trio(json!({})).taken();
-    rig.call(FloorCall::Revoke);
-    rig.call(FloorCall::Revoke);
+    rig.call(FloorCall::Revoke(None));
+    rig.call(FloorCall::Revoke(None));
     rig.talk("a", 1);
     rig.wait(3000);
     rig.expect("a: Revoke 4, Revoke 4, Revoke 4; b c: RTP 1; a b c: Idle");
@@ -109,7 +109,7 @@ fn a_revoke_has_a_grace_time_and_no_penalty() {
 #[test]
 fn a_revoke_on_a_free_floor_does_nothing() {
     let mut rig = Rig::trio(json!({}));
-    assert_eq!(rig.call(FloorCall::Revoke).state, FloorState::Idle);
+    assert_eq!(rig.call(FloorCall::Revoke(None)).state, FloorState::Idle);
     rig.expect("");
 }
 
@@ -144,5 +144,5 @@ fn the_floor_document_shows_the_talker_and_the_queue() {
     rig.send("b", request(2));
     rig.wait(812);
     let entry = json!({"participant": "b", "priority": 2, "position": 1, "waiting_ms": 812});
-    assert_eq!(json!(rig.floor()), json!({"state": "taken", "talker": "a", "queue": [entry]}));
+    assert_eq!(json!(rig.floor()), json!({"state": "taken", "talker": "a", "talkers": ["a"], "queue": [entry]}));
 }

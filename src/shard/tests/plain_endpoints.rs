@@ -102,7 +102,7 @@ fn once_revoked_it_must_pause_before_it_gets_the_floor_again() {
         let mut rig = by_audio(json!({"timers": {"t2_ms": 2000}}));
         play(&mut rig, VOICE, 100);
         if by_operator {
-            rig.call(FloorCall::Revoke);
+            rig.call(FloorCall::Revoke(None));
         }
         play(&mut rig, VOICE, 20_000);
         play(&mut rig, SILENCE, 400);

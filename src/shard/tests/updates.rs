@@ -95,7 +95,7 @@ fn a_talker_who_moves_keeps_the_floor_and_may_restart_its_numbering() {
 #[test]
 fn a_revoked_talker_who_moves_is_revoked_there() {
     let mut rig = Rig::trio(json!({})).taken();
-    rig.call(FloorCall::Revoke);
+    rig.call(FloorCall::Revoke(None));
     relocate(&mut rig, "a", json!({}));
     rig.expect("a a/new: Revoke 4");
 }
