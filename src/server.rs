@@ -5,10 +5,15 @@ use std::path::Path;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use crate::admin::Admin;
+use socket2::{Domain, Socket, Type};
+
+use crate::admin::{Admin, Listeners};
 use crate::handover::{self, Door, Errand, Inheritance};
 use crate::node::{Host, Phase};
 use crate::{Config, StartError};
+
+/// Connections that may wait to be accepted. The kernel caps it at `net.core.somaxconn`.
+const BACKLOG: i32 = 4096;
 
 /// A running server. Dropping it stops it, and returns once all of its ports are free.
 ///
@@ -21,6 +26,7 @@ use crate::{Config, StartError};
 /// ```
 pub struct Server {
     admin_addr: SocketAddr,
+    metrics_addr: Option<SocketAddr>,
     backend: &'static str,
     host: Arc<Host>,
     thread: Option<JoinHandle<()>>,
@@ -38,20 +44,19 @@ impl Server {
             host.config.handover.as_deref().map(|path| {
                 handover::connect(path, Errand::TakeOver).map_err(unusable_handover(path))
             });
-        let (listener, door) = match predecessor.transpose()?.flatten() {
-            Some(stream) => {
-                handover::take_over(&host, stream, |inherited| listen(&host, inherited))?
-            }
-            None => {
-                listen(&host, Inheritance::default()).and_then(|it| host.start().map(|()| it))?
-            }
-        };
-        let admin_addr = listener.local_addr().map_err(StartError::because("cannot start"))?;
-        let listener = {
+        let listen = |inherited| {
             let _context = runtime.enter();
-            tokio::net::TcpListener::from_std(listener)
-                .map_err(StartError::because("cannot start"))?
+            listen(&host, inherited)
         };
+        let (listeners, door) = match predecessor.transpose()?.flatten() {
+            Some(stream) => handover::take_over(&host, stream, listen)?,
+            None => listen(Inheritance::default()).and_then(|it| host.start().map(|()| it))?,
+        };
+        let address_of = |listener: &tokio::net::TcpListener| {
+            listener.local_addr().map_err(StartError::because("cannot start"))
+        };
+        let admin_addr = address_of(&listeners.admin)?;
+        let metrics_addr = listeners.metrics.as_ref().map(address_of).transpose()?;
 
         let node = host.node().ok();
         let (backend, workers) =
@@ -61,10 +66,11 @@ impl Server {
         let (media_ip, ports) = (media_ip.join(","), addresses.media_ports);
         let media_ports = format!("{}-{}", ports.start(), ports.end());
         let thread = std::thread::Builder::new().name("admin".to_owned());
-        let thread = thread.spawn(move || runtime.block_on(admin.serve(listener, door)));
+        let thread = thread.spawn(move || runtime.block_on(admin.serve(listeners, door)));
         let thread = Some(thread.map_err(StartError::because("cannot start"))?);
-        tracing::info!(admin = %admin_addr, %media_ip, %media_ports, workers, io = %backend, "ready");
-        Ok(Self { admin_addr, backend, host, thread })
+        let metrics = metrics_addr.map(tracing::field::display);
+        tracing::info!(admin = %admin_addr, metrics, %media_ip, %media_ports, workers, io = %backend, "ready");
+        Ok(Self { admin_addr, metrics_addr, backend, host, thread })
     }
 
     pub(crate) fn host(&self) -> &Host {
@@ -76,6 +82,11 @@ impl Server {
         self.admin_addr
     }
 
+    /// The same for the `metrics` listener, if there is one.
+    pub fn metrics_addr(&self) -> Option<SocketAddr> {
+        self.metrics_addr
+    }
+
     /// The I/O back end in use, by its name in the `io` setting.
     pub fn backend(&self) -> &str {
         self.backend
@@ -85,24 +96,35 @@ impl Server {
 fn listen(
     host: &Arc<Host>,
     mut inherited: Inheritance,
-) -> Result<(TcpListener, Option<Door>), StartError> {
-    let address = host.config.admin;
-    let kept = inherited.listeners.iter().position(|(setting, _)| *setting == address);
-    let listener = kept.map_or_else(
-        || TcpListener::bind(address),
-        |index| Ok(inherited.listeners.remove(index).1),
-    );
-    let listener = listener.and_then(|listener| listener.set_nonblocking(true).map(|()| listener));
-    let listeners = [(
-        address,
-        listener.map_err(StartError::because(format!("cannot listen on admin {address}")))?,
-    )];
+) -> Result<(Listeners, Option<Door>), StartError> {
+    let mut bequest = Vec::new();
+    let mut open = |key: &str, address: SocketAddr| {
+        // Both settings may be the same address with port 0. Then their order tells them apart.
+        let kept = inherited.listeners.iter().position(|(setting, _)| *setting == address);
+        let listener =
+            kept.map_or_else(|| bind(address), |index| Ok(inherited.listeners.remove(index).1));
+        let listener = listener.and_then(|listener| {
+            listener.set_nonblocking(true)?;
+            bequest.push((address, listener.try_clone()?));
+            tokio::net::TcpListener::from_std(listener)
+        });
+        listener.map_err(StartError::because(format!("cannot listen on {key} {address}")))
+    };
+    let admin = open("admin", host.config.admin)?;
+    let metrics = host.config.metrics.map(|address| open("metrics", address)).transpose()?;
     let door = host.config.handover.as_deref().map(|path| {
-        Door::open(Arc::clone(host), path, inherited.door, &listeners)
+        Door::open(Arc::clone(host), path, inherited.door, &bequest)
             .map_err(unusable_handover(path))
     });
-    let [(_, listener)] = listeners;
-    Ok((listener, door.transpose()?))
+    Ok((Listeners { admin, metrics }, door.transpose()?))
+}
+
+fn bind(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_reuse_address(true)?;
+    socket.bind(&address.into())?;
+    socket.listen(BACKLOG)?;
+    Ok(socket.into())
 }
 
 fn unusable_handover(path: &Path) -> impl FnOnce(std::io::Error) -> StartError {

@@ -1,18 +1,48 @@
-//! Who may call: the bearer token, and defences against a foreign web page in an operator's browser.
+//! Who may call: the bearer tokens, and defences against a foreign web page in an operator's browser.
 
 use std::net::IpAddr;
 
-use hyper::StatusCode;
 use hyper::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN, WWW_AUTHENTICATE};
 use hyper::http::uri::Authority;
+use hyper::{Method, StatusCode};
 
 use super::reply::Problem;
 use crate::config::{Config, ConfigError, Secret};
 
 type Request = hyper::Request<hyper::body::Incoming>;
 
+/// Who is at the other end of a connection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Caller {
+    /// On the `admin` listener.
+    Anyone,
+    /// On the `metrics` listener.
+    Monitor,
+    /// It has admitted the call already.
+    Predecessor,
+}
+
+/// What a path asks of its caller.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Need {
+    /// A health check, which load balancers make without a token.
+    Probe,
+    Metrics,
+    Api,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Admission {
+    /// Anybody may make this call.
+    Public,
+    Trusted,
+}
+
 pub struct Guard {
     token: Option<Secret>,
+    read_token: Option<Secret>,
+    /// Whether the TLS handshake has turned away everyone without a certificate.
+    is_mutual: bool,
     hosts: Vec<String>,
 }
 
@@ -27,37 +57,56 @@ fn forbidden(header: &str, cause: &str) -> Problem {
 
 impl Guard {
     pub fn new(config: &Config) -> Result<Self, ConfigError> {
-        Ok(Self { token: config.token()?, hosts: config.admin_hosts.clone() })
+        Ok(Self {
+            token: config.token()?,
+            read_token: config.read_token()?,
+            is_mutual: config.admin_tls_client_ca.is_some(),
+            hosts: config.admin_hosts.clone(),
+        })
     }
 
-    /// A probe is a health check, which load balancers make without a token.
-    pub fn admit(&self, request: &Request, is_probe: bool) -> Result<(), Problem> {
-        let host = header(request, HOST);
-        let is_ours = |origin: &str| {
-            let authority = origin.strip_prefix("http://").or(origin.strip_prefix("https://"));
-            authority
-                .zip(host)
-                .is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host))
-        };
-        let cause = "requests from other web pages are refused";
-        if header(request, ORIGIN).is_some_and(|origin| !is_ours(origin)) {
-            return Err(forbidden("Origin", cause));
+    pub fn admit(
+        &self,
+        caller: Caller,
+        request: &Request,
+        need: Need,
+    ) -> Result<Admission, Problem> {
+        if caller == Caller::Predecessor {
+            return Ok(Admission::Trusted);
         }
-        // A browser sends no Origin when a page loads us as an image or a script.
-        if header(request, "sec-fetch-site")
-            .is_some_and(|site| !matches!(site, "same-origin" | "none"))
-        {
-            return Err(forbidden("Sec-Fetch-Site", cause));
-        }
-        match &self.token {
-            Some(_) if is_probe => Ok(()),
-            Some(token) => authorize(token, request),
-            // A page whose name was made to point here counts as our own, but it keeps that name.
-            None if host.is_none_or(|host| self.answers_to(host)) => Ok(()),
-            None => {
-                Err(forbidden("Host", "must be localhost, a loopback address, or in admin-hosts"))
+        refuse_foreign_pages(request)?;
+        match (caller, need, &self.token) {
+            (Caller::Monitor, Need::Api, _) => {
+                let cause = "this listener serves only /metrics, /healthz and /readyz";
+                Err(Problem::new(StatusCode::NOT_FOUND, cause))
             }
+            (Caller::Monitor, ..) | (_, Need::Probe, Some(_)) => Ok(Admission::Public),
+            (.., Some(token)) => self.authorize(token, request).map(|()| Admission::Trusted),
+            _ if self.is_mutual => Ok(Admission::Trusted),
+            // A page whose name was made to point here counts as our own, but it keeps that name.
+            _ if header(request, HOST).is_none_or(|host| self.answers_to(host)) => {
+                Ok(Admission::Trusted)
+            }
+            _ => Err(forbidden("Host", "must be localhost, a loopback address, or in admin-hosts")),
         }
+    }
+
+    fn authorize(&self, token: &Secret, request: &Request) -> Result<(), Problem> {
+        let credentials = header(request, AUTHORIZATION).and_then(|value| value.split_once(' '));
+        let bearer = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
+        let cause = match bearer.map(|(_, offered)| offered.trim()) {
+            Some(offered) if token.matches(offered) => return Ok(()),
+            Some(offered) if self.read_token.as_ref().is_some_and(|it| it.matches(offered)) => {
+                return match *request.method() {
+                    Method::GET | Method::HEAD => Ok(()),
+                    _ => Err(forbidden("Authorization", "this token allows only GET and HEAD")),
+                };
+            }
+            Some(_) => "the token is wrong",
+            None => "a bearer token is required",
+        };
+        let problem = Problem::new(StatusCode::UNAUTHORIZED, cause).in_field("Authorization");
+        Err(problem.with_header(WWW_AUTHENTICATE, "Bearer"))
     }
 
     fn answers_to(&self, host: &str) -> bool {
@@ -70,16 +119,21 @@ impl Guard {
     }
 }
 
-fn authorize(token: &Secret, request: &Request) -> Result<(), Problem> {
-    let cause = match header(request, AUTHORIZATION).and_then(|value| value.split_once(' ')) {
-        Some((scheme, offered)) if scheme.eq_ignore_ascii_case("bearer") => {
-            if token.matches(offered.trim()) {
-                return Ok(());
-            }
-            "the token is wrong"
-        }
-        _ => "a bearer token is required",
+fn refuse_foreign_pages(request: &Request) -> Result<(), Problem> {
+    let is_ours = |origin: &str| {
+        let authority = origin.strip_prefix("http://").or(origin.strip_prefix("https://"));
+        authority
+            .zip(header(request, HOST))
+            .is_some_and(|(authority, host)| authority.eq_ignore_ascii_case(host))
     };
-    let problem = Problem::new(StatusCode::UNAUTHORIZED, cause).in_field("Authorization");
-    Err(problem.with_header(WWW_AUTHENTICATE, "Bearer"))
+    let cause = "requests from other web pages are refused";
+    if header(request, ORIGIN).is_some_and(|origin| !is_ours(origin)) {
+        return Err(forbidden("Origin", cause));
+    }
+    // A browser sends no Origin when a page loads us as an image or a script.
+    if header(request, "sec-fetch-site").is_some_and(|site| !matches!(site, "same-origin" | "none"))
+    {
+        return Err(forbidden("Sec-Fetch-Site", cause));
+    }
+    Ok(())
 }

@@ -8,6 +8,7 @@ use prometheus::core::Collector;
 use prometheus::process_collector::ProcessCollector;
 use prometheus::proto::{self, LabelPair, Metric, MetricFamily, MetricType};
 
+use super::Admin;
 use crate::io::Snapshot;
 use crate::node::Node;
 use crate::shard::Histogram;
@@ -17,13 +18,14 @@ const NAMESPACE: &str = "talkburst";
 type Labels = Vec<(&'static str, String)>;
 type Series = Vec<(Labels, f64)>;
 
-pub fn render(node: &Node, workers: &[Snapshot]) -> String {
+pub fn render(admin: &Admin, node: &Node, workers: &[Snapshot]) -> String {
     let mut page = Page { workers, families: Vec::new() };
     page.traffic();
     page.floor_control();
     page.listeners();
     page.load(node);
     page.store(node);
+    page.admission(admin);
     page.families
         .extend(ProcessCollector::new(std::process::id().cast_signed(), NAMESPACE).collect());
     TextEncoder::new()
@@ -153,6 +155,18 @@ impl Page<'_> {
             "store_damaged_records",
             "Records that could not be restored, and are set aside",
             one(figures.set_aside),
+        );
+    }
+
+    fn admission(&mut self, admin: &Admin) {
+        let one = |value: u64| vec![(vec![], value as f64)];
+        self.add("draining", "1 while the node is draining", one(admin.is_draining().into()));
+        let series = one(admin.seats.taken() as u64);
+        self.add("admin_connections", "Open connections to the API", series);
+        self.add(
+            "admin_connections_refused_total",
+            "Connections that were closed at admin-max-connections",
+            one(admin.seats.dismissals()),
         );
     }
 

@@ -69,6 +69,7 @@ impl From<Refusal> for Problem {
             RefusalKind::Invalid => Self::new(StatusCode::UNPROCESSABLE_ENTITY, cause),
             RefusalKind::NotFound => Self::new(StatusCode::NOT_FOUND, cause),
             RefusalKind::Conflict => Self::new(StatusCode::CONFLICT, cause),
+            RefusalKind::Exists => Self::new(StatusCode::PRECONDITION_FAILED, cause),
             RefusalKind::Unavailable => Self::new(StatusCode::SERVICE_UNAVAILABLE, cause)
                 .with_header(header::RETRY_AFTER, "1"),
         };

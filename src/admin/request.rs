@@ -1,7 +1,5 @@
 //! Reads the parts of a request: ids in the path, paging in the query, and a JSON body.
 
-use std::time::Duration;
-
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
@@ -18,7 +16,6 @@ use crate::model::{self, Id, Page, Refusal};
 
 pub type Request = hyper::Request<Bytes>;
 
-const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const DEFAULT_PAGE: usize = 100;
 const LARGEST_PAGE: usize = 1000;
 
@@ -103,19 +100,21 @@ pub fn json<T: DeserializeOwned>(request: Request) -> Result<T, Problem> {
     parse(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body))
 }
 
-/// Reads the body, of at most `limit` bytes.
-pub async fn receive(limit: usize, request: hyper::Request<Incoming>) -> Result<Request, Problem> {
+/// Reads the body, within the limits on its size and time.
+pub async fn receive(
+    config: &Config,
+    request: hyper::Request<Incoming>,
+) -> Result<Request, Problem> {
+    let (limit, patience) = (config.max_body_bytes, model::millis(config.admin_timeout_ms));
     let (head, body) = request.into_parts();
     let (status, cause) =
-        match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
+        match tokio::time::timeout(patience, Limited::new(body, limit).collect()).await {
             Ok(Ok(body)) => return Ok(Request::from_parts(head, body.to_bytes())),
             Ok(Err(error)) if error.is::<LengthLimitError>() => {
                 (StatusCode::PAYLOAD_TOO_LARGE, format!("is too large: max-body-bytes is {limit}"))
             }
             Ok(Err(error)) => (StatusCode::BAD_REQUEST, format!("cannot be read: {error}")),
-            Err(_) => {
-                (StatusCode::REQUEST_TIMEOUT, format!("did not arrive within {BODY_TIMEOUT:?}"))
-            }
+            Err(_) => (StatusCode::REQUEST_TIMEOUT, format!("did not arrive within {patience:?}")),
         };
     Err(Problem::new(status, format_args!("the body {cause}")))
 }

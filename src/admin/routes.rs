@@ -4,8 +4,11 @@ use hyper::body::Incoming;
 use hyper::header::ALLOW;
 use hyper::{Method, StatusCode};
 
+use super::connection::Visit;
+use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
+use super::seats::Standing;
 use super::{Admin, events, floors, node, participants, proxy, sessions};
 use crate::model::Id;
 use crate::node::Phase;
@@ -15,6 +18,7 @@ enum Resource {
     Readiness,
     Metrics,
     OpenApi,
+    Drain,
     Events,
     Sessions,
     Session(Id),
@@ -40,6 +44,7 @@ impl Resource {
             ["readyz"] => Self::Readiness,
             ["metrics"] => Self::Metrics,
             ["openapi.json"] => Self::OpenApi,
+            ["v1", "drain"] => Self::Drain,
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
@@ -66,7 +71,7 @@ impl Resource {
 
     fn methods(&self) -> &'static str {
         match self {
-            Self::Session(_) | Self::Participant(..) => "GET, HEAD, PUT, DELETE",
+            Self::Drain | Self::Session(_) | Self::Participant(..) => "GET, HEAD, PUT, DELETE",
             Self::Request(..) => "DELETE",
             Self::Grant(_) | Self::Revoke(_) => "POST",
             Self::Confirm(..) | Self::Approve(..) | Self::Reject(..) => "POST",
@@ -75,28 +80,27 @@ impl Resource {
     }
 }
 
-/// Who is at the other end of a connection.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Caller {
-    Anyone,
-    /// It has admitted the call already.
-    Predecessor,
+pub async fn respond(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Response {
+    admit(admin, visit, request).await.unwrap_or_else(Problem::into_response)
 }
 
-pub async fn respond(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Response {
-    admit(admin, caller, request).await.unwrap_or_else(Problem::into_response)
-}
-
-async fn admit(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Outcome {
+async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Outcome {
     let resource = Resource::at(admin, request.uri().path());
-    if caller == Caller::Anyone {
-        let is_probe = matches!(resource, Ok(Resource::Health | Resource::Readiness));
-        admin.guard.admit(&request, is_probe)?;
+    let need = match resource {
+        Ok(Resource::Health | Resource::Readiness) => Need::Probe,
+        Ok(Resource::Metrics) => Need::Metrics,
+        _ => Need::Api,
+    };
+    if admin.guard.admit(visit.caller, &request, need)? == Admission::Trusted {
+        visit.admit();
     }
     let resource = resource?;
     // Whole before the gates, so that a slow caller cannot hold up a hand-over.
-    let request = request::receive(admin.config.max_body_bytes, request).await?;
-    let is_member = matches!(resource, Resource::Session(_) | Resource::Participant(..));
+    let request = request::receive(&admin.config, request).await?;
+    visit.note(Standing::Served);
+    // A successor is told about draining along with its first copy of the members.
+    let is_member =
+        matches!(resource, Resource::Drain | Resource::Session(_) | Resource::Participant(..));
     let _membership = match is_member && !request.method().is_safe() {
         true => Some(admin.host.membership.read().await),
         false => None,
@@ -118,6 +122,9 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Readiness) => node::readiness(admin).await,
         (Method::GET, Resource::Metrics) => node::metrics(admin).await,
         (Method::GET, Resource::OpenApi) => Ok(node::openapi()),
+        (Method::GET, Resource::Drain) => Ok(node::drain_state(admin)),
+        (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
+        (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
         (Method::GET, Resource::Events) => events::stream(admin),
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,

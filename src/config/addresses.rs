@@ -27,7 +27,7 @@ impl Config {
     ) -> Result<Self, ConfigError> {
         let MediaAddresses { media_ip, advertise_ip, media_ports } = addresses;
         let config = Self { media_ip, advertise_ip, media_ports, ..self.clone() };
-        config.check().map(|()| config)
+        config.check_media().map(|()| config)
     }
 
     /// The settings for carrying on with sockets that were opened under `former`.

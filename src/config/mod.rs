@@ -1,5 +1,6 @@
 //! The server's settings. One table gives each its flag, variable, file key, default and help.
 
+mod access;
 mod addresses;
 mod file;
 mod values;
@@ -81,12 +82,28 @@ macro_rules! settings {
 }
 
 settings! {
-    /// Where the control API and the metrics are served. Beyond loopback it needs a token
+    /// Where the control API and the metrics are served. Beyond loopback it needs a token or mutual TLS
     admin: SocketAddr = "IP:PORT" "127.0.0.1:8780", parsed("an address such as 127.0.0.1:8780");
     /// The bearer token of the API. Other users can read a flag, so prefer the variable or a file
     admin_token: Option<Secret> = "TOKEN" "", optional(Secret::parse);
     /// A file that holds the bearer token
     admin_token_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A file that holds a second bearer token, which allows only GET and HEAD
+    admin_read_token_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A PEM file with the API's certificate and then its chain. With it, the API is HTTPS only
+    admin_tls_cert: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A PEM file with the private key of that certificate
+    admin_tls_key: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A PEM file of authorities. Every caller must have a certificate from one of them
+    admin_tls_client_ca: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A PEM file of the authorities that the certificates of other nodes are from
+    peer_ca: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// Open connections to the API. At the limit, one that is idle gives way to a new one
+    admin_max_connections: usize = "N" "1024", within(8..=16_384);
+    /// How long a caller may take over its first request, over a body, or to read on in a reply
+    admin_timeout_ms: u32 = "MS" "10000", within(100..=60_000);
+    /// Where /metrics, /healthz and /readyz are also served, in plain HTTP and with no token
+    metrics: Option<SocketAddr> = "IP:PORT" "", optional(parsed("an address such as 127.0.0.1:9780"));
     /// Host names that the API answers to without a token, besides localhost and loopback addresses
     admin_hosts: Vec<String> = "NAMES" "", host_names;
     /// The local address that media and floor control use, or several with commas between
@@ -178,13 +195,12 @@ impl Config {
 
     /// Checks that the settings fit together. [`Server::start`](crate::Server::start) does so too.
     pub fn check(&self) -> Result<(), ConfigError> {
+        self.check_access().and_then(|()| self.check_media())
+    }
+
+    fn check_media(&self) -> Result<(), ConfigError> {
         let (pairs, workers) = (self.port_pairs().count(), self.workers());
-        let problem = if self.token()?.is_none() && !self.admin.ip().to_canonical().is_loopback() {
-            format!(
-                "admin {} is not a loopback address, so it needs admin-token-file or admin-token",
-                self.admin
-            )
-        } else if ![0, self.media_ip.len()].contains(&self.advertise_ip.len()) {
+        let problem = if ![0, self.media_ip.len()].contains(&self.advertise_ip.len()) {
             "advertise-ip must have one address for each of media-ip".to_owned()
         } else if let Some(problem) = self.interfaces().find_map(unusable_because) {
             problem
@@ -201,20 +217,6 @@ impl Config {
             return Ok(());
         };
         Err(ConfigError(problem))
-    }
-
-    pub(crate) fn token(&self) -> Result<Option<Secret>, ConfigError> {
-        let Some(path) = &self.admin_token_file else { return Ok(self.admin_token.clone()) };
-        if self.admin_token.is_some() {
-            return Err(ConfigError(
-                "set admin-token or admin-token-file, but not both".to_owned(),
-            ));
-        }
-        let parse = |text: String| {
-            Secret::parse(text.trim()).map_err(|cause| format!("{} {cause}", path.display()))
-        };
-        let token = crate::text_file::read(path).and_then(parse);
-        token.map(Some).map_err(|cause| ConfigError(format!("admin-token-file {cause}")))
     }
 
     pub(crate) fn workers(&self) -> usize {

@@ -50,6 +50,10 @@ impl Secret {
         Ok(Self(text.to_owned()))
     }
 
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+
     pub fn matches(&self, offered: &str) -> bool {
         self.0.as_bytes().ct_eq(offered.as_bytes()).into()
     }

@@ -17,6 +17,8 @@ pub enum RefusalKind {
     NotFound,
     /// The request does not fit the state of the session.
     Conflict,
+    /// The request was only to create, and there is one already.
+    Exists,
     /// The node is at a limit; the same request may succeed later.
     Unavailable,
 }
@@ -32,6 +34,10 @@ impl Refusal {
 
     pub fn conflict(cause: impl Display) -> Self {
         Self::new(RefusalKind::Conflict, cause)
+    }
+
+    pub fn exists(what: &str, id: &str) -> Self {
+        Self::new(RefusalKind::Exists, format_args!("there is a {what} {id:?} already"))
     }
 
     pub fn unavailable(cause: impl Display) -> Self {

@@ -7,13 +7,23 @@ use crate::model::{Change, Floor, Id, Page, Participant, Refusal, RefusalKind, S
 use crate::shard::{FloorCall, JoinError, Shard, Supply};
 use crate::time::Moment;
 
+/// What a PUT of a session may do.
+#[derive(Debug, Clone, Copy)]
+pub struct Leave {
+    /// Not while the node drains.
+    pub to_create: bool,
+    /// Not with `If-None-Match: *`.
+    pub to_replace: bool,
+}
+
 impl Node {
     pub async fn put_session(
         &self,
         id: Id,
         settings: Session,
+        leave: Leave,
     ) -> Result<(Change, Session), Refusal> {
-        let put = self.durably(self.set_session(id.clone(), settings)).await?;
+        let put = self.durably(self.set_session(id.clone(), settings, leave)).await?;
         // The store may have said that another node has it.
         let is_here = self.keeper.is_none() || self.directory().worker_of(&id).is_some();
         is_here
@@ -35,23 +45,34 @@ impl Node {
     }
 
     /// Makes a change only if the store works, and answers only once the store has it. That goes
-    /// for "not found" too, since an earlier call that failed may have done the deleting.
+    /// for "not found" and "exists" too, since an earlier call that failed may have made it so.
     async fn durably<T>(
         &self,
         change: impl Future<Output = Result<T, Refusal>>,
     ) -> Result<T, Refusal> {
         self.check_store()?;
         let outcome = change.await;
-        if outcome.as_ref().err().is_none_or(|refusal| refusal.kind == RefusalKind::NotFound) {
+        let kind = outcome.as_ref().err().map(|refusal| refusal.kind);
+        if matches!(kind, None | Some(RefusalKind::NotFound | RefusalKind::Exists)) {
             self.save().await?;
         }
         outcome
     }
 
-    async fn set_session(&self, id: Id, settings: Session) -> Result<(Change, Session), Refusal> {
+    async fn set_session(
+        &self,
+        id: Id,
+        settings: Session,
+        leave: Leave,
+    ) -> Result<(Change, Session), Refusal> {
         let pending = {
             let mut directory = self.directory();
-            let worker = directory.worker_of(&id).map_or_else(|| self.place(&directory), Ok)?;
+            let worker = match directory.worker_of(&id) {
+                Some(worker) if leave.to_replace => worker,
+                Some(_) => return Err(Refusal::exists("session", &id)),
+                None if leave.to_create => self.place(&directory)?,
+                None => return Err(Refusal::unavailable("this node is draining")),
+            };
             let (revision, own_id) = (directory.next_revision(), id.clone());
             let pending = self.post(worker, move |worker| {
                 worker.shard.put_session(worker.now(), own_id, revision, settings)

@@ -16,6 +16,7 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+pub use calls::Leave;
 pub use host::{Host, Phase};
 pub use start::StartError;
 
@@ -84,6 +85,11 @@ impl Node {
 
     pub fn worker_count(&self) -> usize {
         self.workers.len()
+    }
+
+    pub fn session_count(&self) -> usize {
+        let directory = self.directory();
+        (0..self.workers.len()).map(|worker| directory.sessions_on(worker)).sum()
     }
 
     pub fn free_port_pairs(&self) -> usize {
