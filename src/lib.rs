@@ -11,6 +11,7 @@ pub mod client;
 pub mod wire;
 
 mod admin;
+mod cluster;
 mod config;
 mod floor;
 mod handover;

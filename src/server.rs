@@ -112,6 +112,7 @@ fn listen(
     };
     let admin = open("admin", host.config.admin)?;
     let metrics = host.config.metrics.map(|address| open("metrics", address)).transpose()?;
+    host.join_cluster(admin.local_addr().map_err(StartError::because("cannot start"))?)?;
     let door = host.config.handover.as_deref().map(|path| {
         Door::open(Arc::clone(host), path, inherited.door, &bequest)
             .map_err(unusable_handover(path))

@@ -10,6 +10,7 @@ use hyper::body::Frame;
 
 use super::Admin;
 use super::reply::{self, Outcome};
+use crate::cluster::to_json;
 use crate::model::Event;
 use crate::node::Phase;
 
@@ -23,21 +24,34 @@ const HEARTBEAT: Duration = Duration::from_secs(15);
 #[utoipa::path(get, path = "/v1/events", operation_id = "events",
     responses((status = OK, description = "The stream", content_type = "text/event-stream",
         body = Event<String>)))]
-pub fn stream(admin: &Admin) -> Outcome {
-    let events = stream::unfold(admin.node()?.subscribe(), |mut subscription| async move {
-        let text = match tokio::time::timeout(HEARTBEAT, subscription.next()).await {
-            Ok(event) => {
-                let event =
-                    event?.map_time(|time| humantime::format_rfc3339_micros(time).to_string());
-                format!("data: {}\n\n", reply::to_json(&event))
-            }
-            Err(_) => ":\n\n".to_owned(),
-        };
-        Some((text, subscription))
+pub async fn stream(admin: &Admin) -> Outcome {
+    let (host, mut nodes) = (admin.host.clone(), admin.host.node.subscribe());
+    let own = nodes.borrow_and_update().as_ref().map(|node| node.subscribe());
+    let others = match host.cluster() {
+        Some(cluster) => Some(cluster.subscribe().await?),
+        None => None,
+    };
+    let own = stream::unfold(own, |mut own| async {
+        let event = to_json(own.as_mut()?.next().await?);
+        Some((format!("data: {event}\n\n"), own))
     });
-    let host = admin.host.clone();
+    let others = stream::unfold(others, |mut others| async {
+        let event = others.as_mut()?.next().await?;
+        Some((format!("data: {event}\n\n"), others))
+    });
+    let texts = stream::unfold(Box::pin(stream::select(own, others)), |mut events| async {
+        let text = tokio::time::timeout(HEARTBEAT, events.next()).await;
+        Some((text.unwrap_or_else(|_| Some(":\n\n".to_owned()))?, events))
+    });
+    // With a takeover or a stand-down, this node's own events come from another source.
+    let end = async move {
+        tokio::select! {
+            () = host.reaches(Phase::Succeeded) => {}
+            _ = nodes.changed() => {}
+        }
+    };
     let frames = stream::once(ready(": connected\n\n".to_owned()))
-        .chain(events.take_until(async move { host.reaches(Phase::Succeeded).await }))
+        .chain(texts.take_until(end))
         .map(|text| Ok(Frame::data(Bytes::from(text))));
     Ok(reply::with_body("text/event-stream", StreamBody::new(frames).boxed_unsync()))
 }

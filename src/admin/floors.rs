@@ -8,6 +8,7 @@ use super::{Admin, checks};
 use crate::model::{Approval, Confirmation, Floor, Grant, Id, Rejection};
 use crate::shard::FloorCall;
 
+#[derive(Clone)]
 pub struct Path {
     pub session: Id,
     pub floor: Id,

@@ -9,6 +9,7 @@ use prometheus::process_collector::ProcessCollector;
 use prometheus::proto::{self, LabelPair, Metric, MetricFamily, MetricType};
 
 use super::Admin;
+use crate::cluster::ClusterFigures;
 use crate::io::Snapshot;
 use crate::node::Node;
 use crate::shard::Histogram;
@@ -18,13 +19,22 @@ const NAMESPACE: &str = "talkburst";
 type Labels = Vec<(&'static str, String)>;
 type Series = Vec<(Labels, f64)>;
 
-pub fn render(admin: &Admin, node: &Node, workers: &[Snapshot]) -> String {
+/// A standby has no node, and so none of the metrics of one.
+pub fn render(admin: &Admin, node: Option<&Node>, workers: &[Snapshot]) -> String {
     let mut page = Page { workers, families: Vec::new() };
-    page.traffic();
-    page.floor_control();
-    page.listeners();
-    page.load(node);
-    page.store(node);
+    if let Some(node) = node {
+        page.traffic();
+        page.floor_control();
+        page.listeners();
+        page.load(node);
+        page.store(node);
+    }
+    if let Some(cluster) = admin.host.cluster() {
+        page.cluster(&cluster.figures());
+    }
+    page.add("build_info", "The release", info("version", env!("CARGO_PKG_VERSION")));
+    let is_failing = admin.host.check_store().is_err();
+    page.add("store_failing", "1 while the store cannot be used", one(is_failing.into()));
     page.admission(admin);
     page.families
         .extend(ProcessCollector::new(std::process::id().cast_signed(), NAMESPACE).collect());
@@ -137,18 +147,11 @@ impl Page<'_> {
         let series = vec![(vec![], node.free_port_pairs() as f64)];
         self.add("port_pairs_free", "Pairs in media-ports that no worker has", series);
 
-        let info = |label, value: &str| vec![(vec![(label, value.to_owned())], 1.0)];
         self.add("io_backend_info", "The I/O back end in use", info("backend", node.backend()));
-        self.add("build_info", "The release", info("version", env!("CARGO_PKG_VERSION")));
     }
 
     fn store(&mut self, node: &Node) {
-        let (figures, one) = (node.store_figures(), |value: u64| vec![(vec![], value as f64)]);
-        self.add(
-            "store_failing",
-            "1 while the store refuses writes",
-            one(figures.is_failing.into()),
-        );
+        let figures = node.store_figures();
         self.add("store_writes_total", "Batches of changes that were stored", one(figures.writes));
         self.add("store_errors_total", "Calls to the store that failed", one(figures.failures));
         self.add(
@@ -158,8 +161,21 @@ impl Page<'_> {
         );
     }
 
+    fn cluster(&mut self, figures: &ClusterFigures) {
+        for (name, help, value) in [
+            ("active", "1 while this node holds a slot", figures.epoch.is_some().into()),
+            ("epoch", "The epoch of that slot, or 0", figures.epoch.unwrap_or(0)),
+            ("takeovers_total", "Slots that this node took over", figures.takeovers),
+            ("stand_downs_total", "Times that it found its slot taken", figures.stand_downs),
+            ("standbys", "Nodes that are ready to take over", figures.standbys as u64),
+            ("slots_unheld", "Slots whose lease has lapsed", figures.unheld_slots as u64),
+            ("forwarded_total", "Calls that this node sent to another", figures.forwarded),
+        ] {
+            self.add(&format!("cluster_{name}"), help, one(value));
+        }
+    }
+
     fn admission(&mut self, admin: &Admin) {
-        let one = |value: u64| vec![(vec![], value as f64)];
         self.add("draining", "1 while the node is draining", one(admin.is_draining().into()));
         let series = one(admin.seats.taken() as u64);
         self.add("admin_connections", "Open connections to the API", series);
@@ -234,6 +250,14 @@ impl Page<'_> {
         family.set_metric(metrics);
         self.families.push(family);
     }
+}
+
+fn one(value: u64) -> Series {
+    vec![(vec![], value as f64)]
+}
+
+fn info(label: &'static str, value: &str) -> Series {
+    vec![(vec![(label, value.to_owned())], 1.0)]
 }
 
 fn label_pair((name, value): (&str, String)) -> LabelPair {

@@ -1,9 +1,11 @@
 //! The HTTP side: the control API, the event stream, metrics and health.
 
 mod checks;
+mod cluster;
 mod connection;
 mod events;
 mod floors;
+mod forward;
 mod guard;
 mod metrics;
 mod node;

@@ -38,7 +38,7 @@ pub async fn readiness(admin: &Admin) -> Outcome {
     if admin.is_draining() {
         return Err(Refusal::unavailable("this node is draining").into());
     }
-    admin.node().map_or(Ok(()), |node| node.check_store())?;
+    admin.host.check_store()?;
     health(admin).await
 }
 
@@ -77,7 +77,12 @@ pub fn undrain(admin: &Admin) -> Response {
     responses((status = OK, description = "The text format", content_type = "text/plain",
         body = String)))]
 pub async fn metrics(admin: &Admin) -> Outcome {
-    let text = metrics::render(admin, &*admin.node()?, &admin.node()?.snapshots().await?);
+    let node = admin.node().ok();
+    let workers = match &node {
+        Some(node) => node.snapshots().await?,
+        None => Vec::new(),
+    };
+    let text = metrics::render(admin, node.as_deref(), &workers);
     Ok(reply::bytes("text/plain; version=0.0.4; charset=utf-8", text))
 }
 

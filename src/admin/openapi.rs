@@ -6,7 +6,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, ObjectBuilder, Ref, Required, ResponseBuilder, Type};
 
 use super::reply::{PROBLEM_JSON, Problem};
-use super::{events, floors, node, participants, sessions};
+use super::{cluster, events, floors, node, participants, sessions};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -22,6 +22,7 @@ use super::{events, floors, node, participants, sessions};
         node::drain_state,
         node::drain,
         node::undrain,
+        cluster::get,
         events::stream,
         sessions::list,
         sessions::get,

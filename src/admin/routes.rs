@@ -5,20 +5,22 @@ use hyper::header::ALLOW;
 use hyper::{Method, StatusCode};
 
 use super::connection::Visit;
+use super::forward::Call;
 use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
-use super::{Admin, events, floors, node, participants, proxy, sessions};
+use super::{Admin, cluster, events, floors, node, participants, proxy, sessions};
 use crate::model::Id;
-use crate::node::Phase;
 
-enum Resource {
+#[derive(Clone)]
+pub enum Resource {
     Health,
     Readiness,
     Metrics,
     OpenApi,
     Drain,
+    Cluster,
     Events,
     Sessions,
     Session(Id),
@@ -45,6 +47,7 @@ impl Resource {
             ["metrics"] => Self::Metrics,
             ["openapi.json"] => Self::OpenApi,
             ["v1", "drain"] => Self::Drain,
+            ["v1", "cluster"] => Self::Cluster,
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
@@ -67,6 +70,17 @@ impl Resource {
             }
             _ => return Err(unknown()),
         })
+    }
+
+    pub fn session(&self) -> Option<&Id> {
+        match self {
+            Self::Session(s) | Self::Participants(s) | Self::Participant(s, _) => Some(s),
+            Self::Floor(f) | Self::Grant(f) | Self::Revoke(f) | Self::Request(f, _) => {
+                Some(&f.session)
+            }
+            Self::Confirm(f, _) | Self::Approve(f, _) | Self::Reject(f, _) => Some(&f.session),
+            _ => None,
+        }
     }
 
     fn methods(&self) -> &'static str {
@@ -98,6 +112,14 @@ async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) 
     // Whole before the gates, so that a slow caller cannot hold up a hand-over.
     let request = request::receive(&admin.config, request).await?;
     visit.note(Standing::Served);
+    // Outside the gates too, or two nodes that hand over at once could wait for each other.
+    match admin.host.cluster() {
+        Some(cluster) => Call { admin, cluster, resource, request }.answer().await,
+        None => serve_here(admin, resource, request).await,
+    }
+}
+
+pub async fn serve_here(admin: &Admin, resource: Resource, request: Request) -> Outcome {
     // A successor is told about draining along with its first copy of the members.
     let is_member =
         matches!(resource, Resource::Drain | Resource::Session(_) | Resource::Participant(..));
@@ -106,9 +128,8 @@ async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) 
         false => None,
     };
     let _calls = admin.host.calls.read().await;
-    let has_gone = *admin.host.phase.borrow() >= Phase::Succeeded && admin.node().is_err();
     match &admin.config.handover {
-        Some(path) if has_gone => proxy::to_successor(path, request).await,
+        Some(path) if admin.host.has_gone() => proxy::to_successor(path, request).await,
         _ => handle(admin, resource, request).await,
     }
 }
@@ -125,7 +146,8 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Drain) => Ok(node::drain_state(admin)),
         (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
         (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
-        (Method::GET, Resource::Events) => events::stream(admin),
+        (Method::GET, Resource::Events) => events::stream(admin).await,
+        (Method::GET, Resource::Cluster) => cluster::get(admin).await,
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,

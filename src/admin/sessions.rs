@@ -1,26 +1,32 @@
 //! `/v1/sessions`.
 
+use std::sync::Arc;
+
 use hyper::header::IF_NONE_MATCH;
 
-use super::reply::{self, Outcome};
+use super::forward::misdirected;
+use super::reply::{self, Outcome, Problem};
 use super::request::{self, Paging, Request};
 use super::{Admin, checks};
-use crate::model::{Id, Page, Session};
-use crate::node::Leave;
+use crate::cluster::Cluster;
+use crate::model::{Change, Id, Page, Refusal, RefusalKind, Session};
+use crate::node::{Leave, Node};
 
 /// List the sessions
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "listSessions", params(Paging),
     responses((status = OK, description = "One page", body = Page<Session>)))]
 pub async fn list(admin: &Admin, request: &Request) -> Outcome {
     let Paging { limit, cursor } = Paging::of(request)?;
-    Ok(reply::json(&request::with_cursor(admin.node()?.sessions(cursor.as_deref(), limit).await?)))
+    let Page { items, next } = admin.node()?.sessions(cursor.as_deref(), limit).await?;
+    let items = items.into_iter().map(|session| with_node(admin, session)).collect();
+    Ok(reply::json(&request::with_cursor(Page { items, next })))
 }
 
 /// Read a session
 #[utoipa::path(get, path = "/v1/sessions/{session}", operation_id = "getSession",
     responses((status = OK, description = "The session", body = Session)))]
 pub async fn get(admin: &Admin, id: Id) -> Outcome {
-    Ok(reply::json(&admin.node()?.session(id).await?))
+    Ok(reply::json(&with_node(admin, admin.node()?.session(id).await?)))
 }
 
 /// Create a session, or replace its settings
@@ -39,8 +45,43 @@ pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
     let leave = Leave { to_create: !admin.is_draining(), to_replace };
     let settings = request::json(request)?;
     checks::session(&admin.config, &settings)?;
-    let (change, session) = admin.node()?.put_session(id, settings, leave).await?;
-    Ok(reply::put(change, reply::json(&session)))
+    let node = admin.node()?;
+    let (change, session) = match admin.host.cluster().filter(|_| !node.has_session(&id)) {
+        Some(cluster) => create_in(cluster, &node, id, settings, leave).await?,
+        None => node.put_session(id, settings, leave).await?,
+    };
+    Ok(reply::put(change, reply::json(&with_node(admin, session))))
+}
+
+/// Of all the nodes that are asked at once, the one that claims the id first creates the session.
+async fn create_in(
+    cluster: &Arc<Cluster>,
+    node: &Node,
+    id: Id,
+    settings: Session,
+    leave: Leave,
+) -> Result<(Change, Session), Problem> {
+    let elsewhere = |refusal: Refusal| misdirected(refusal.cause);
+    if !leave.to_create {
+        return Err(misdirected("this node is draining"));
+    }
+    node.check_store().and_then(|()| node.check_room()).map_err(elsewhere)?;
+    if !cluster.claim(id.clone()).await.map_err(elsewhere)? {
+        return Err(misdirected("another node has the session"));
+    }
+    let outcome = node.put_session(id.clone(), settings, leave).await;
+    if outcome.is_err() && !node.has_session(&id) {
+        cluster.unclaim(id).await;
+        return outcome.map_err(|refusal| match refusal.kind {
+            RefusalKind::Unavailable => elsewhere(refusal),
+            _ => refusal.into(),
+        });
+    }
+    Ok(outcome?)
+}
+
+fn with_node(admin: &Admin, session: Session) -> Session {
+    Session { node: admin.host.cluster().map(|cluster| cluster.node_name().into()), ..session }
 }
 
 /// End a session, with all of its participants

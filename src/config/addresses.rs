@@ -15,6 +15,12 @@ pub struct MediaAddresses {
     pub media_ports: RangeInclusive<u16>,
 }
 
+impl MediaAddresses {
+    pub fn advertised(&self) -> &[IpAddr] {
+        if self.advertise_ip.is_empty() { &self.media_ip } else { &self.advertise_ip }
+    }
+}
+
 impl Config {
     pub(crate) fn media_addresses(&self) -> MediaAddresses {
         let Self { media_ip, advertise_ip, media_ports, .. } = self.clone();

@@ -2,6 +2,7 @@
 
 mod access;
 mod addresses;
+mod cluster;
 mod file;
 mod values;
 
@@ -13,8 +14,9 @@ use ipnet::IpNet;
 
 use crate::reach::{Interface, Reach, is_one_host};
 pub(crate) use addresses::MediaAddresses;
-pub(crate) use values::{Io, Secret, StoreSetting};
-use values::{host_names, list, media_ips, network, optional, parsed, port_range, store, within};
+pub(crate) use cluster::RedisUrl;
+pub(crate) use values::{Io, Secret, StoreSetting, port_range};
+use values::{host_names, list, media_ips, network, optional, parsed, store, within};
 
 /// Why settings cannot be used, as one sentence that names the setting.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -114,8 +116,24 @@ settings! {
     allowed_networks: Vec<IpNet> = "NETWORKS" "", list(network);
     /// The UDP ports, used in pairs: one pair a worker, and more for participants that share an address
     media_ports: RangeInclusive<u16> = "FIRST-LAST" "20000-20999", port_range;
-    /// Where sessions are kept: memory, or a directory
+    /// Where sessions are kept: memory, a directory, or for a cluster redis://HOST:PORT/DB or rediss://
     store: StoreSetting = "STORE" "memory", store;
+    /// A file that holds the password for Redis
+    store_password_file: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// A PEM file of the authorities that Redis's certificate is from; by default the system's
+    store_ca: Option<PathBuf> = "FILE" "", optional(parsed("a path"));
+    /// What every key in Redis begins with. Nodes with the same one are a cluster
+    store_prefix: String = "NAME" "talkburst", cluster::name;
+    /// This node's name in the cluster; by default its advertised address and first port
+    node: Option<String> = "NAME" "", optional(cluster::name);
+    /// Whether this node starts with no sessions of its own, and waits to take over another's
+    standby: bool = "BOOL" "false", parsed("true or false");
+    /// A node that has not been heard from for this long is taken over
+    lease_ms: u32 = "MS" "1000", within(100..=600_000);
+    /// How other nodes reach this one's API; by default from admin
+    peer_url: Option<String> = "URL" "", optional(cluster::base_url);
+    /// Run when this node takes a slot or gives it up, to move a floating address
+    takeover_command: Vec<String> = "COMMAND" "", cluster::command;
     /// A Unix socket through which the next process with this setting takes over, with no gap
     handover: Option<PathBuf> = "SOCKET_PATH" "", optional(parsed("a path"));
     /// How long either process waits for any one step of a hand-over
@@ -195,7 +213,7 @@ impl Config {
 
     /// Checks that the settings fit together. [`Server::start`](crate::Server::start) does so too.
     pub fn check(&self) -> Result<(), ConfigError> {
-        self.check_access().and_then(|()| self.check_media())
+        self.check_access().and_then(|()| self.check_cluster()).and_then(|()| self.check_media())
     }
 
     fn check_media(&self) -> Result<(), ConfigError> {

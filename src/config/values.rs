@@ -10,6 +10,8 @@ use ipnet::IpNet;
 use strum::EnumString;
 use subtle::ConstantTimeEq;
 
+use super::RedisUrl;
+
 const MAX_MEDIA_IPS: usize = 64;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, EnumString)]
@@ -25,6 +27,7 @@ pub enum Io {
 pub enum StoreSetting {
     Memory,
     Directory(PathBuf),
+    Redis(RedisUrl),
 }
 
 pub fn store(text: &str) -> Result<StoreSetting, String> {
@@ -32,7 +35,9 @@ pub fn store(text: &str) -> Result<StoreSetting, String> {
         "memory" => Ok(StoreSetting::Memory),
         // A URL may hold a password, so it is not repeated.
         _ if text.is_empty() || text.contains("://") => {
-            Err("must be memory or a directory".to_owned())
+            RedisUrl::parse(text).map(StoreSetting::Redis).ok_or_else(|| {
+                "must be memory, a directory, or a URL such as redis://10.0.0.9:6379/0".to_owned()
+            })
         }
         _ => Ok(StoreSetting::Directory(text.into())),
     }
@@ -65,7 +70,7 @@ impl fmt::Debug for Secret {
     }
 }
 
-fn must_be(expected: impl Display, text: &str) -> String {
+pub fn must_be(expected: impl Display, text: &str) -> String {
     format!("must be {expected}, not {text:?}")
 }
 

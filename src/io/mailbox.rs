@@ -79,12 +79,17 @@ impl WorkerThread {
         outcome.recv().map_err(io::Error::other)??;
         Ok(Self { mailbox, thread: Some(thread) })
     }
+
+    /// Does not wait for it.
+    pub fn stop(&self) {
+        let _ = self.mailbox.commands.send(Box::new(Worker::stop));
+        self.mailbox.wake();
+    }
 }
 
 impl Drop for WorkerThread {
     fn drop(&mut self) {
-        let _ = self.mailbox.commands.send(Box::new(Worker::stop));
-        self.mailbox.wake();
+        self.stop();
         let _ = self.thread.take().map(JoinHandle::join);
     }
 }

@@ -73,6 +73,10 @@ pub struct Session {
     #[serde(deserialize_with = "ignored")]
     #[schema(read_only)]
     pub worker: usize,
+    /// In a cluster, the node that holds the session.
+    #[serde(deserialize_with = "ignored", skip_serializing_if = "Option::is_none")]
+    #[schema(read_only, value_type = String)]
+    pub node: Option<Id>,
 }
 
 impl Default for Session {
@@ -97,6 +101,7 @@ impl Default for Session {
             expiry_s: None,
             participants: 0,
             worker: 0,
+            node: None,
         }
     }
 }

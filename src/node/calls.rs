@@ -209,7 +209,7 @@ impl Node {
         .await?
     }
 
-    fn place(&self, directory: &Directory) -> Result<usize, Refusal> {
+    pub(super) fn place(&self, directory: &Directory) -> Result<usize, Refusal> {
         let sessions = (0..self.workers.len()).map(|worker| directory.sessions_on(worker));
         self.capacity.place(&sessions.zip(self.loads()).collect::<Vec<_>>())
     }

@@ -51,7 +51,7 @@ impl Drop for Subscription {
     }
 }
 
-fn missed(count: u64) -> Event<SystemTime> {
+pub fn missed(count: u64) -> Event<SystemTime> {
     let (kind, time) = (EventKind::Missed { count }, SystemTime::now());
     Event { kind, time, session: None, participant: None, floor: None }
 }

@@ -1,12 +1,14 @@
 //! What lasts as long as the process. The node does not: it is handed to a successor, and a standby
 //! has none.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock};
 
 use tokio::sync::{RwLock, watch};
 
 use super::{Node, StartError};
+use crate::cluster::Cluster;
 use crate::config::{Config, StoreSetting};
 use crate::model::Refusal;
 use crate::store::{Disk, Store};
@@ -32,6 +34,9 @@ pub struct Host {
     pub membership: RwLock<()>,
     /// The same for every call, and for the moment in which the workers move.
     pub calls: RwLock<()>,
+    cluster: OnceLock<Arc<Cluster>>,
+    /// Before that, having no node does not make this a standby.
+    is_started: AtomicBool,
 }
 
 impl Host {
@@ -44,7 +49,35 @@ impl Host {
             is_draining: AtomicBool::new(false),
             membership: RwLock::new(()),
             calls: RwLock::new(()),
+            cluster: OnceLock::new(),
+            is_started: AtomicBool::new(false),
         }
+    }
+
+    /// Does nothing unless the store is Redis. `admin` is where the API listens.
+    pub fn join_cluster(self: &Arc<Self>, admin: SocketAddr) -> Result<(), StartError> {
+        let StoreSetting::Redis(url) = &self.config.store else { return Ok(()) };
+        let cluster = Arc::new(Cluster::connect(&self.config, url, admin)?);
+        self.cluster.get_or_init(|| cluster).keep_watch(Arc::downgrade(self))
+    }
+
+    pub fn cluster(&self) -> Option<&Arc<Cluster>> {
+        self.cluster.get()
+    }
+
+    pub fn is_started(&self) -> bool {
+        self.is_started.load(SeqCst)
+    }
+
+    /// Whether it is on its way out, and has no node any more.
+    pub fn has_gone(&self) -> bool {
+        *self.phase.borrow() >= Phase::Succeeded && self.node().is_err()
+    }
+
+    /// Fails while the store does. For a standby that means that it cannot forward calls.
+    pub fn check_store(&self) -> Result<(), Refusal> {
+        self.cluster().map_or(Ok(()), |cluster| cluster.check_contact())?;
+        self.node().map_or(Ok(()), |node| node.check_store())
     }
 
     pub fn node(&self) -> Result<Arc<Node>, Refusal> {
@@ -59,19 +92,28 @@ impl Host {
 
     /// Starts with no predecessor.
     pub fn start(&self) -> Result<(), StartError> {
-        let node = match self.open_store()? {
-            Some(store) => Node::restore(&self.config, store)?,
-            None => Node::start(&self.config)?,
-        };
-        self.node.send_replace(Some(Arc::new(node)));
+        if let Some(cluster) = self.cluster() {
+            cluster.start(self)?;
+        } else {
+            let node = match self.open_disk()? {
+                Some(store) => Node::restore(&self.config, store)?,
+                None => Node::start(&self.config)?,
+            };
+            self.node.send_replace(Some(Arc::new(node)));
+        }
+        self.is_started.store(true, SeqCst);
         Ok(())
     }
 
     /// Takes up the store for a node that is already running: after a hand-over, or a failed one.
     pub fn resume_store(&self) -> Result<(), StartError> {
-        if let (Some(store), Ok(node)) = (self.open_store()?, self.node()) {
-            node.use_store(store);
+        match (self.node(), self.cluster()) {
+            (Ok(node), Some(cluster)) => node.use_store(cluster.resume(self, &node)?),
+            (Ok(node), None) => self.open_disk()?.into_iter().for_each(|it| node.use_store(it)),
+            (Err(_), Some(_)) => {}
+            (Err(_), None) => return Err(StartError::new("a standby needs a store in Redis")),
         }
+        self.is_started.store(true, SeqCst);
         Ok(())
     }
 
@@ -80,9 +122,9 @@ impl Host {
         self.node().iter().for_each(|node| node.close_store());
     }
 
-    fn open_store(&self) -> Result<Option<Box<dyn Store>>, StartError> {
+    fn open_disk(&self) -> Result<Option<Box<dyn Store>>, StartError> {
         Ok(match &self.config.store {
-            StoreSetting::Memory => None,
+            StoreSetting::Memory | StoreSetting::Redis(_) => None,
             StoreSetting::Directory(directory) => Some(Box::new(Disk::open(directory)?)),
         })
     }
@@ -103,18 +145,35 @@ impl Host {
                     None => std::future::pending().await,
                 }
             };
+            let publish = async {
+                if let (Some(node), Some(cluster)) = (&node, self.cluster()) {
+                    cluster.publish_events(node).await;
+                }
+                std::future::pending().await
+            };
             tokio::select! {
                 error = work => return error,
+                error = publish => return error,
                 _ = nodes.changed() => {}
             }
         }
     }
 
     /// The last thing before the process ends.
-    pub async fn stop(&self) {
+    pub async fn stop(self: &Arc<Self>) {
+        // A takeover that is under way must end first, or its slot would be left to lapse.
+        let _membership = match self.cluster() {
+            Some(_) => Some(self.membership.write().await),
+            None => None,
+        };
         let Ok(node) = self.node() else { return };
         if let Err(refusal) = node.save().await {
             tracing::warn!("the last changes are not stored: {}", refusal.cause);
+        }
+        if let Some(cluster) = self.cluster() {
+            cluster.flush_events().await;
+            let (cluster, host) = (Arc::clone(cluster), Arc::clone(self));
+            let _ = tokio::task::spawn_blocking(move || cluster.leave(&host)).await;
         }
     }
 }

@@ -34,6 +34,9 @@ pub struct Keeper {
     pub(super) has_work: Notify,
     is_awaited: Notify,
     needs_rewrite: AtomicBool,
+    is_rewriting: AtomicBool,
+    /// Why the node's lease cannot be renewed, which shows a failing store when nothing is written.
+    lease_failure: watch::Sender<Option<StoreError>>,
     pub(super) set_aside: AtomicU64,
     writes: AtomicU64,
     failures: AtomicU64,
@@ -48,7 +51,6 @@ struct Progress {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StoreFigures {
-    pub is_failing: bool,
     pub writes: u64,
     pub failures: u64,
     pub set_aside: u64,
@@ -87,6 +89,10 @@ impl Keeper {
         }
     }
 
+    fn failure(&self) -> Option<StoreError> {
+        self.progress.borrow().failure.clone().or_else(|| self.lease_failure.borrow().clone())
+    }
+
     fn fail(&self, error: StoreError) {
         self.failures.fetch_add(1, Relaxed);
         if self.progress.borrow().failure.is_none() {
@@ -105,10 +111,18 @@ impl Keeper {
 impl Node {
     /// Fails while the store does, so that a change can be refused before it is made.
     pub fn check_store(&self) -> Result<(), Refusal> {
-        let failure = self.keeper.as_ref().and_then(|it| it.progress.borrow().failure.clone());
-        failure.map_or(Ok(()), |error| {
-            Err(Refusal::unavailable(format_args!("the store fails: {error}")))
-        })
+        self.keeper.as_ref().and_then(Keeper::failure).map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    pub fn set_lease_failure(&self, failure: Option<StoreError>) {
+        if let Some(keeper) = &self.keeper {
+            keeper.lease_failure.send_replace(failure);
+        }
+    }
+
+    pub fn is_rewriting(&self) -> bool {
+        let is_busy = |it: &Keeper| it.needs_rewrite.load(Relaxed) || it.is_rewriting.load(Relaxed);
+        self.keeper.as_ref().is_some_and(is_busy)
     }
 
     /// Returns once every change so far is stored.
@@ -153,7 +167,6 @@ impl Node {
 
     pub fn store_figures(&self) -> StoreFigures {
         self.keeper.as_ref().map_or_else(StoreFigures::default, |keeper| StoreFigures {
-            is_failing: keeper.progress.borrow().failure.is_some(),
             writes: keeper.writes.load(Relaxed),
             failures: keeper.failures.load(Relaxed),
             set_aside: keeper.set_aside.load(Relaxed),
@@ -172,6 +185,7 @@ impl Node {
                 }
             }
             if keeper.needs_rewrite.swap(false, Relaxed) {
+                keeper.is_rewriting.store(true, Relaxed);
                 self.clear_strays(keeper).await;
                 rewrite = Some(Rewrite { worker: 0, after: None });
             }
@@ -179,6 +193,7 @@ impl Node {
                 rewrite = self.rewrite_page(keeper, position).await;
                 continue;
             }
+            keeper.is_rewriting.store(false, Relaxed);
             let unasked = async {
                 sleep(INTERVAL).await;
                 keeper.has_work.notified().await;

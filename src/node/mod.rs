@@ -10,6 +10,7 @@ mod ports;
 mod restore;
 mod start;
 mod transfer;
+mod vitals;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -17,8 +18,11 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 pub use calls::Leave;
+pub use events::missed;
 pub use host::{Host, Phase};
+pub use placement::SESSION_WEIGHT;
 pub use start::StartError;
+pub use vitals::Pulse;
 
 use crate::config::Config;
 use crate::io::{Reports, Snapshot, Worker, WorkerThread};

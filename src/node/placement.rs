@@ -5,7 +5,7 @@ use crate::io::Load;
 use crate::model::Refusal;
 
 /// Sessions are often all created before anyone joins, so each counts as this many participants.
-const SESSION_WEIGHT: u64 = 4;
+pub const SESSION_WEIGHT: u64 = 4;
 
 /// This many packets a second count as one more participant. A listener gets 50 while someone
 /// talks, so it is as if a participant that is quiet now heard speech a tenth of the time.
@@ -37,11 +37,6 @@ impl Capacity {
         let has_room = |load: &Load| {
             !load.is_shedding && self.worker_packet_rate.is_none_or(|most| load.packet_rate < most)
         };
-        let score = |sessions: usize, load: &Load| {
-            load.participants as u64
-                + SESSION_WEIGHT * sessions as u64
-                + load.packet_rate / PACKETS_PER_PARTICIPANT
-        };
         let open = workers.iter().enumerate().filter(|(_, (_, load))| has_room(load));
         let least = open.min_by_key(|(_, (sessions, load))| score(*sessions, load));
         let cause = format_args!("every worker is shedding media or is at max-worker-packet-rate");
@@ -55,6 +50,12 @@ impl Capacity {
         }
         Ok(())
     }
+}
+
+pub fn score(sessions: usize, load: &Load) -> u64 {
+    load.participants as u64
+        + SESSION_WEIGHT * sessions as u64
+        + load.packet_rate / PACKETS_PER_PARTICIPANT
 }
 
 fn full(cause: std::fmt::Arguments) -> Refusal {

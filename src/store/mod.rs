@@ -3,11 +3,12 @@
 
 mod disk;
 mod record;
+pub mod redis;
 
 pub use disk::Disk;
 pub use record::{FORMAT, decode_all, encode, name_of};
 
-use crate::model::Id;
+use crate::model::{Id, Refusal};
 
 /// A record's name within its session, and its bytes.
 pub type Entry = (String, Vec<u8>);
@@ -49,6 +50,12 @@ pub struct Receipt {
 #[derive(Debug, Clone, thiserror::Error)]
 #[error("{0}")]
 pub struct StoreError(pub String);
+
+impl From<StoreError> for Refusal {
+    fn from(error: StoreError) -> Self {
+        Self::unavailable(format_args!("the store fails: {error}"))
+    }
+}
 
 /// After an error, the next call tries again from the start.
 pub trait Store: Send {
