@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use ureq::tls::TlsConfig;
 use ureq::{Agent, http};
 
 use crate::interrupt;
@@ -42,8 +43,9 @@ struct Local {
 }
 
 impl Api {
-    pub fn new(url: &str, token: Option<String>) -> Self {
-        let config = Agent::config_builder().http_status_as_error(false).proxy(None);
+    pub fn new(url: &str, token: Option<String>, tls: TlsConfig) -> Self {
+        let config =
+            Agent::config_builder().http_status_as_error(false).proxy(None).tls_config(tls);
         // Each step has its own limit. With one for the whole call, ureq starts a thread for each.
         let limit = Some(PATIENCE);
         let config =
@@ -53,7 +55,7 @@ impl Api {
     }
 
     pub fn another_connection(&self) -> Self {
-        Self::new(&self.url, self.token.clone())
+        Self::new(&self.url, self.token.clone(), self.agent.config().tls_config().clone())
     }
 
     pub fn get(&self, path: &str) -> Result<String> {

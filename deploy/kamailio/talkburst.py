@@ -68,9 +68,11 @@ def raw(variable):
     return base64.b64decode(KSR.pv.get(f"$({variable}{{s.encode.base64}})"))
 
 
-def api(method, path, body=b"", content_type=None):
+def api(method, path, body=b"", content_type=None, only_create=False):
     url = urlsplit(setting("API_URL"))
     headers = {"Content-Type": content_type} if content_type else {}
+    if only_create:
+        headers["If-None-Match"] = "*"
     if token := setting("API_TOKEN") or os.environ.get("TALKBURST_ADMIN_TOKEN"):
         headers["Authorization"] = f"Bearer {token}"
     connect = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
@@ -149,7 +151,9 @@ def create_group(call):
     codec = setting("GROUP_CODEC")
     settings = json.dumps({"codecs": {"audio": codec}} if codec else {}).encode()
     session = call.rsplit("/", 2)[0]
-    check(api("PUT", session, settings, "application/json"), not_found=500)
+    reply = api("PUT", session, settings, "application/json", only_create=True)
+    if reply.status != 412:  # Someone else has just created it, and their settings stay.
+        check(reply, not_found=500)
 
 
 def sets_reply(handler):
@@ -193,7 +197,6 @@ class Talkburst:
     @sets_reply
     def join(self, call):
         reply = put_sdp(call, "offer", **caller())
-        # PUT replaces a session's settings, so it is only for one that has just been found missing.
         if reply.status == 404 and enabled("CREATE_GROUPS"):
             create_group(call)
             reply = put_sdp(call, "offer", **caller())

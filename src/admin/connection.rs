@@ -63,7 +63,7 @@ impl Visit {
         let headers = response.headers_mut();
         let is_stream = headers.get(CONTENT_TYPE).is_some_and(|it| it == "text/event-stream");
         self.note(if is_stream { Standing::Streaming } else { Standing::Idle });
-        if self.seat.as_ref().is_some_and(Seat::is_wanted) {
+        if self.seat.as_ref().is_some_and(Seat::gives_way) {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));
         }
         response

@@ -32,6 +32,7 @@ struct Occupant {
     source: IpAddr,
     standing: Standing,
     since: Instant,
+    is_leaving: bool,
     dismissal: Arc<Notify>,
 }
 
@@ -71,7 +72,13 @@ impl Seats {
         let (mut table, dismissal) = (self.table(), Arc::new(Notify::new()));
         table.arrivals += 1;
         let (number, standing, since) = (table.arrivals, Standing::Stranger, Instant::now());
-        let occupant = Occupant { source, standing, since, dismissal: Arc::clone(&dismissal) };
+        let occupant = Occupant {
+            source,
+            standing,
+            since,
+            is_leaving: false,
+            dismissal: Arc::clone(&dismissal),
+        };
         table.occupants.insert(number, occupant);
         Seat { seats: Arc::clone(self), number, dismissal }
     }
@@ -128,11 +135,14 @@ impl Seat {
         }
     }
 
-    /// Whether admitted callers are what fills the seats. They may all be too lively to be dismissed,
-    /// so they are asked to leave after a reply.
-    pub fn is_wanted(&self) -> bool {
-        let (table, capacity) = (self.seats.table(), self.seats.capacity);
-        table.occupants.len() > capacity && table.census()[Standing::Stranger] < capacity / 3
+    /// Whether to close after this reply. Admitted callers that fill the seats may all be too lively
+    /// to be dismissed.
+    pub fn gives_way(&self) -> bool {
+        let (mut table, capacity) = (self.seats.table(), self.seats.capacity);
+        let is_wanted =
+            table.occupants.len() > capacity && table.census()[Standing::Stranger] < capacity / 3;
+        table.occupants.entry(self.number).and_modify(|it| it.is_leaving = is_wanted);
+        is_wanted
     }
 
     pub async fn dismissed(&self) {
@@ -142,7 +152,9 @@ impl Seat {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.seats.table().occupants.remove(&self.number);
+        let mut table = self.seats.table();
+        let has_given_way = table.occupants.remove(&self.number).is_some_and(|it| it.is_leaving);
+        table.dismissals += u64::from(has_given_way);
     }
 }
 
@@ -195,9 +207,9 @@ mod tests {
 
     #[test]
     fn callers_are_asked_to_leave_for_each_other_but_not_for_a_flood() {
-        assert!(overfull(&[(Served, 1); 8]).1[0].is_wanted());
+        assert!(overfull(&[(Served, 1); 8]).1[0].gives_way());
         let mut flooded = [(Stranger, 1); 8];
         flooded[0].0 = Served;
-        assert!(!overfull(&flooded).1[0].is_wanted());
+        assert!(!overfull(&flooded).1[0].gives_way());
     }
 }

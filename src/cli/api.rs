@@ -7,6 +7,7 @@ use serde_json::Value;
 use ureq::Agent;
 use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE};
 use ureq::http::{Method, Request, StatusCode, Uri};
+use ureq::tls::TlsConfig;
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -36,9 +37,9 @@ pub struct Api {
 
 impl Api {
     /// `url` has no slash at its end.
-    pub fn new(url: String, token: Option<String>) -> Self {
+    pub fn new(url: String, token: Option<String>, tls: TlsConfig) -> Self {
         // Media goes straight to the server, so a proxy in the environment is not meant for this.
-        let config = Agent::config_builder().proxy(None).max_redirects(0);
+        let config = Agent::config_builder().proxy(None).max_redirects(0).tls_config(tls);
         let config = config.http_status_as_error(false).timeout_global(Some(TIMEOUT));
         Self { url, token, agent: config.build().into() }
     }
@@ -46,7 +47,9 @@ impl Api {
     /// The host and port that the API is at.
     pub fn authority(&self) -> Option<(String, u16)> {
         let uri: Uri = self.url.parse().ok()?;
-        Some((uri.host()?.trim_matches(['[', ']']).to_owned(), uri.port_u16().unwrap_or(80)))
+        let port =
+            uri.port_u16().unwrap_or(if uri.scheme_str() == Some("https") { 443 } else { 80 });
+        Some((uri.host()?.trim_matches(['[', ']']).to_owned(), port))
     }
 
     pub fn get(&self, path: &str) -> Result<Value, ApiError> {

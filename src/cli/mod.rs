@@ -1,6 +1,7 @@
 //! The command line: one file a subcommand.
 
 mod api;
+mod api_tls;
 mod check_config;
 mod client;
 mod demo;
@@ -15,6 +16,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+pub use self::api_tls::ApiTls;
 use self::handset::escape;
 
 /// What a subcommand ends with. An error is shown to the user as one sentence.

@@ -4,13 +4,11 @@ use std::fmt::Display;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustls::crypto::{CryptoProvider, ring};
-use rustls::pki_types::pem::{self, PemObject};
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
-use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::sign::SingleCertAndKey;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 
+use super::pem::{self, authorities, provider};
 use super::{Config, ConfigError, Secret};
 use crate::text_file;
 
@@ -97,67 +95,24 @@ impl Config {
     }
 
     fn identity(&self) -> Result<Option<Arc<SingleCertAndKey>>, ConfigError> {
-        let (cert_path, key_path) = match (&self.admin_tls_cert, &self.admin_tls_key) {
-            (None, None) => return Ok(None),
-            (Some(cert), Some(key)) => (cert, key),
-            _ => return Err(ConfigError(format!("set both {CERT} and {KEY}, or neither"))),
-        };
-        let chain = certificates(CERT, cert_path)?;
-        // The parser's own words could quote the key.
-        let key = PrivateKeyDer::from_pem_slice(read(KEY, key_path)?.as_bytes())
-            .map_err(|_| unusable(KEY, key_path, "holds no unencrypted private key in PEM form"))?;
-        let key = provider().key_provider.load_private_key(key).map_err(|_| {
-            let cause = "must be RSA of 2048 to 4096 bits, ECDSA on P-256 or P-384, or Ed25519";
-            unusable(KEY, key_path, cause)
-        })?;
-        let identity = CertifiedKey::new(chain, key);
-        match identity.keys_match() {
-            Ok(()) => Ok(Some(Arc::new(identity.into()))),
-            Err(rustls::Error::InconsistentKeys(_)) => {
-                let cert = cert_path.display();
-                let cause = format!("is not the key of the first certificate in {CERT} {cert}");
-                Err(unusable(KEY, key_path, cause))
+        match (&self.admin_tls_cert, &self.admin_tls_key) {
+            (None, None) => Ok(None),
+            (Some(cert), Some(key)) => {
+                Ok(Some(Arc::new(pem::identity((CERT, cert), (KEY, key))?.into())))
             }
-            Err(error) => {
-                let cause = format!("does not begin with an X.509 version 3 certificate: {error}");
-                Err(unusable(CERT, cert_path, cause))
-            }
+            _ => Err(ConfigError(format!("set both {CERT} and {KEY}, or neither"))),
         }
     }
 }
 
-fn provider() -> Arc<CryptoProvider> {
-    Arc::new(ring::default_provider())
-}
-
-fn unusable(key: &str, path: &Path, cause: impl Display) -> ConfigError {
+pub(super) fn unusable(key: &str, path: &Path, cause: impl Display) -> ConfigError {
     ConfigError(format!("{key} {} {cause}", path.display()))
 }
 
-fn read(key: &str, path: &Path) -> Result<String, ConfigError> {
+pub(super) fn read(key: &str, path: &Path) -> Result<String, ConfigError> {
     text_file::read(path).map_err(|cause| ConfigError(format!("{key} {cause}")))
 }
 
 fn token_in(key: &str, path: &Path) -> Result<Secret, ConfigError> {
     Secret::parse(read(key, path)?.trim()).map_err(|cause| unusable(key, path, cause))
-}
-
-fn certificates(key: &str, path: &Path) -> Result<Vec<CertificateDer<'static>>, ConfigError> {
-    let text = read(key, path)?;
-    match CertificateDer::pem_slice_iter(text.as_bytes()).collect::<Result<Vec<_>, pem::Error>>() {
-        Ok(all) if all.is_empty() => Err(unusable(key, path, "holds no certificate in PEM form")),
-        Ok(all) => Ok(all),
-        Err(_) => Err(unusable(key, path, "is cut short or damaged")),
-    }
-}
-
-/// The certificate authorities in the PEM file that the setting `key` names.
-fn authorities(key: &str, path: &Path) -> Result<RootCertStore, ConfigError> {
-    let mut roots = RootCertStore::empty();
-    for certificate in certificates(key, path)? {
-        let refusal =
-            |error| unusable(key, path, format!("holds an unusable certificate: {error}"));
-        roots.add(certificate).map_err(refusal)?;
-    }
-    Ok(roots)
 }

@@ -3,6 +3,7 @@
 mod access;
 mod addresses;
 mod file;
+pub(crate) mod pem;
 mod values;
 
 use std::net::{IpAddr, SocketAddr};

@@ -10,6 +10,7 @@ mod sdp;
 mod sip;
 mod srtp;
 mod terminal;
+mod tls;
 mod tools;
 mod tshark;
 mod veth;

@@ -82,3 +82,30 @@ fn the_token_may_come_from_a_file() {
     let relay = Relay::spawn(Relay::command("auto").arg("--admin-token-file").arg(file.path()));
     assert_needs_token(relay, "from-a-file");
 }
+
+#[test]
+fn the_read_only_token_changes_nothing() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "look\n").unwrap();
+    let mut command = Relay::command("auto");
+    command.args(["--admin-token", "touch", "--admin-read-token-file"]).arg(file.path());
+    let relay = Relay::spawn(&mut command);
+    let (reader, writer) = (relay.with_token("look"), relay.with_token("touch"));
+    let mut events = reader.events();
+    writer.create_session("crew", json!({}));
+    events.wait_for("session_created");
+
+    for path in [SESSION, "/v1/drain", "/v1/sessions/crew/floors/speech/revoke", "/unknown"] {
+        for method in ["PUT", "POST", "DELETE", "OPTIONS"] {
+            reader.send(method, path, &[], b"").problem(403, "Authorization");
+        }
+    }
+    for path in [SESSION, "/metrics", "/openapi.json"] {
+        assert_eq!(
+            ["GET", "HEAD"].map(|method| reader.send(method, path, &[], b"").status),
+            [200; 2]
+        );
+    }
+    assert_eq!(reader.get("/v1/drain").expect(200), json!({"draining": false, "sessions": 1}));
+    relay.with_token("looks").get(SESSION).problem(401, "Authorization");
+}

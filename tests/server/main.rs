@@ -4,6 +4,7 @@
 mod support;
 
 mod addresses;
+mod admission;
 mod bad_requests;
 mod client;
 mod demo;
@@ -25,4 +26,6 @@ mod resources;
 mod rtp;
 mod sdp;
 mod settings;
+mod slow_callers;
+mod tls;
 mod uring_hosts;

@@ -30,6 +30,8 @@ fn each_path_takes_exactly_the_documented_methods() {
             let reached_handler = reply.status != 405 && !reply.text.contains("no such path");
             assert!(reached_handler && reply.status < 500, "{method} {template}: {reply:?}");
         }
+        // One of those calls may have begun a drain.
+        relay.delete("/v1/drain").expect(200);
     }
 }
 

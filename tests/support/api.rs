@@ -5,14 +5,18 @@ use std::io::{BufRead, BufReader, Lines};
 use std::net::SocketAddr;
 
 use serde_json::{Value, json};
+use talkburst::cli::ApiTls;
 use ureq::http::{HeaderMap, Request, Response};
+use ureq::tls::TlsConfig;
 use ureq::{Agent, Body, BodyReader};
 
-use super::{PATIENCE, wait_until};
+use super::{Authority, Identity, PATIENCE, wait_until};
 
 #[derive(Clone)]
 pub struct Api {
     pub address: SocketAddr,
+    scheme: &'static str,
+    token: Option<String>,
     agent: Agent,
 }
 
@@ -54,10 +58,38 @@ pub fn patient_session() -> Value {
     }})
 }
 
+fn agent(tls: TlsConfig) -> Agent {
+    let config = Agent::config_builder().http_status_as_error(false).proxy(None).tls_config(tls);
+    config.timeout_global(Some(PATIENCE)).build().into()
+}
+
 impl Api {
     pub fn new(address: SocketAddr) -> Self {
-        let config = Agent::config_builder().http_status_as_error(false).proxy(None);
-        Self { address, agent: config.timeout_global(Some(PATIENCE)).build().into() }
+        Self { address, scheme: "http", token: None, agent: agent(TlsConfig::default()) }
+    }
+
+    /// On connections of its own.
+    pub fn over_tls(&self, trusted: &Authority, own: Option<&Identity>) -> Self {
+        let files = ApiTls {
+            tls_ca: Some(trusted.ca().into()),
+            tls_cert: own.map(|own| own.cert.clone().into()),
+            tls_key: own.map(|own| own.key.clone().into()),
+        };
+        let tls = files.load(&format!("https://{}", self.address)).unwrap();
+        Self { scheme: "https", agent: agent(tls), ..self.clone() }
+    }
+
+    pub fn with_token(&self, token: &str) -> Self {
+        Self { token: Some(format!("Bearer {token}")), ..self.clone() }
+    }
+
+    /// Whether a request gets any reply.
+    pub fn connects(&self) -> bool {
+        self.agent.get(self.url("/healthz")).call().is_ok()
+    }
+
+    fn url(&self, path: &str) -> String {
+        format!("{}://{}{path}", self.scheme, self.address)
     }
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
@@ -132,8 +164,9 @@ impl Api {
         headers: &[(&str, &str)],
         body: &[u8],
     ) -> Response<Body> {
+        let request = Request::builder().method(method).uri(self.url(path));
         let request =
-            Request::builder().method(method).uri(format!("http://{}{path}", self.address));
+            self.token.iter().fold(request, |it, token| it.header("authorization", token));
         let request =
             headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
         let response = match method {

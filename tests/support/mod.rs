@@ -4,6 +4,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod api;
+mod authority;
 mod handset;
 mod process;
 mod procfs;
@@ -12,6 +13,7 @@ mod relay;
 use std::time::{Duration, Instant};
 
 pub use api::{Api, Events, Metrics, Reply, patient_session};
+pub use authority::{Authority, Identity};
 pub use handset::{Handset, Packet};
 pub use process::{Process, refusal};
 pub use relay::{Relay, private_loopback, talkburst};

@@ -61,6 +61,12 @@ impl Relay {
         Self { api, ip: value("media_ip=").split(',').next().unwrap().parse().unwrap(), process }
     }
 
+    /// The `metrics` listener.
+    pub fn monitor(&self) -> Api {
+        let mut words = self.process.log.iter().flat_map(|line| line.split(' '));
+        Api::new(words.find_map(|word| word.strip_prefix("metrics=")).unwrap().parse().unwrap())
+    }
+
     /// Joins a new handset. `settings` adds to its `uri` and addresses.
     #[track_caller]
     pub fn join(&self, session: &str, id: &str, settings: Value) -> Handset {

@@ -40,7 +40,7 @@ impl Node {
             .arg("serve")
             .args(options.talkburst_flags.split_whitespace());
         let mut process = Process::spawn("talkburst", &mut command)?;
-        let api = Api::new(&format!("http://{admin}"), Some(token));
+        let api = Api::new(&format!("http://{admin}"), Some(token), Default::default());
         process.wait_until_ready(|| api.get("/readyz"))?;
         Ok(Self { process, api })
     }

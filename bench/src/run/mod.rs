@@ -12,6 +12,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
+use talkburst::cli::ApiTls;
 
 use crate::api::Api;
 use crate::load::{Media, Script};
@@ -27,6 +28,8 @@ pub struct Options {
     /// A file that holds the token, in place of the variable
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    #[command(flatten)]
+    tls: ApiTls,
     /// The members' address: one of this host's that the server can reach
     #[arg(long, value_name = "IP", default_value = "127.0.0.1")]
     local_ip: IpAddr,
@@ -74,8 +77,12 @@ enum MediaKind {
 }
 
 fn http_url(text: &str) -> Result<String, String> {
-    let uri = text.parse::<ureq::http::Uri>().ok().filter(|uri| uri.scheme_str() == Some("http"));
-    uri.map(|_| text.to_owned()).ok_or("must be a plain HTTP URL, like http://HOST:8780".to_owned())
+    let uri = text
+        .parse::<ureq::http::Uri>()
+        .ok()
+        .filter(|uri| matches!(uri.scheme_str(), Some("http" | "https")));
+    uri.map(|_| text.to_owned())
+        .ok_or("must be a plain HTTP URL, like http://HOST:8780, or an https one".to_owned())
 }
 
 impl Options {
@@ -123,7 +130,8 @@ struct Results {
 
 pub fn execute(options: &Options) -> Result<Verdict> {
     options.check()?;
-    let api = Api::new(&options.server, options.token()?);
+    let tls = options.tls.load(&options.server).map_err(anyhow::Error::from_boxed)?;
+    let api = Api::new(&options.server, options.token()?, tls);
     // Opened first, so that a bad path does not cost a long run.
     let create = |path: &PathBuf| {
         File::create(path).with_context(|| format!("cannot write {}", path.display()))

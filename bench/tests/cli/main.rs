@@ -1,6 +1,9 @@
 //! The real program, against a real server and against one that makes mistakes.
 
 mod arguments;
+#[allow(dead_code)]
+#[path = "../../../tests/support/authority.rs"]
+mod authority;
 mod faults;
 mod faulty_server;
 mod real_server;

@@ -8,7 +8,8 @@ use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
 use talkburst::{Config, Server};
 
-use crate::{finish, finish_with_json, run_against};
+use crate::authority::Authority;
+use crate::{bench, finish, finish_with_json, run_against};
 
 fn server(settings: &[(&str, &str)]) -> Server {
     let ip = Ipv4Addr::new(127, fastrand::u8(1..), fastrand::u8(..), fastrand::u8(1..255));
@@ -113,6 +114,21 @@ fn the_token_comes_from_the_variable_or_a_file() {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, format!("{TOKEN}\n")).unwrap();
     assert_eq!(finish(run().arg("--token-file").arg(file.path())).status, Some(0));
+}
+
+#[test]
+fn the_api_may_be_behind_mutual_tls() {
+    let authority = Authority::new();
+    let (ca, node, own) = (authority.ca(), authority.issue("node"), authority.issue("bench"));
+    let server = server(&[
+        ("admin-tls-cert", &node.cert),
+        ("admin-tls-key", &node.key),
+        ("admin-tls-client-ca", &ca),
+    ]);
+    let url = format!("https://{}", server.admin_addr());
+    let mut run = bench(&format!("run --server {url} --groups 2 --members 2 --seconds 0.1"));
+    assert!(finish(run.args(["--tls-ca", &ca])).text.contains("cannot reach"));
+    assert_eq!(finish(run.args(["--tls-cert", &own.cert, "--tls-key", &own.key])).status, Some(0));
 }
 
 #[test]

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use serde_json::{Map, Value};
 use ureq::http::Uri;
 
+use crate::cli::ApiTls;
+
 const AFTER_HELP: &str = "\
 Without commands, the client takes keys: space talks, ? lists the others, q quits.
 
@@ -78,6 +80,8 @@ pub struct Joining {
     /// A file that holds the API's bearer token [default: the variable TALKBURST_ADMIN_TOKEN]
     #[arg(long, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
+    #[command(flatten)]
+    pub tls: ApiTls,
     /// Create the session if it does not exist, with these settings if any
     #[arg(long, value_name = "JSON", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "{}", value_parser = object)]
@@ -151,8 +155,7 @@ fn object(text: &str) -> Result<Map<String, Value>, String> {
 fn url(text: &str) -> Result<String, &'static str> {
     let url = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
     match url.parse::<Uri>().as_ref().map(|uri| (uri.scheme_str(), uri.query())) {
-        Ok((Some("http"), None)) => Ok(url.trim_end_matches('/').to_owned()),
-        Ok((Some("https"), _)) => Err("the client speaks only http"),
+        Ok((Some("http" | "https"), None)) => Ok(url.trim_end_matches('/').to_owned()),
         _ => Err("must be like http://127.0.0.1:8780"),
     }
 }

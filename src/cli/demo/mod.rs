@@ -48,7 +48,7 @@ fn perform(mut config: Config, out: &mut dyn Write) -> Outcome {
     writeln!(out, "The server runs on the {} back end, with its API at {url}.", server.backend())?;
     writeln!(out, "Alice, Bob and Carol join a session. Carol may pre-empt.\n")?;
 
-    let api = Api::new(url, None);
+    let api = Api::new(url, None, Default::default());
     api.put(&session_path(SESSION), &json!({"timers": {"t1_ms": 5000, "t3_ms": 5000}}))?;
     let mut cast = Cast::join(&api, SESSION, &[ALICE, BOB, CAROL], STORY_LIMIT, out)?;
     story(&mut cast)?;
