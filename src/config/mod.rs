@@ -4,6 +4,7 @@ mod access;
 mod addresses;
 mod cluster;
 mod file;
+pub(crate) mod pem;
 mod values;
 
 use std::net::{IpAddr, SocketAddr};
