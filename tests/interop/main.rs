@@ -6,6 +6,7 @@ mod support;
 mod ffmpeg;
 mod nat;
 mod promtool;
+mod redis;
 mod sdp;
 mod sip;
 mod srtp;

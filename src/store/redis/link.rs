@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use redis::io::tcp::TcpSettings;
 use redis::{Client, Connection, ConnectionAddr, IntoConnectionInfo, RedisResult, TlsCertificates};
 
-use crate::config::{Config, RedisUrl};
+use crate::config::{Config, RedisUrl, pem};
 use crate::store::StoreError;
 use crate::text_file;
 
@@ -36,7 +36,7 @@ impl Endpoint {
 
         if matches!(info.addr(), ConnectionAddr::TcpTls { .. }) {
             // The client uses the process's provider. An error means that it has one already.
-            let _ = rustls::crypto::ring::default_provider().install_default();
+            let _ = Arc::unwrap_or_clone(pem::provider()).install_default();
         }
         let client = match &config.store_ca {
             Some(path) => {
