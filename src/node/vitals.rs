@@ -54,3 +54,25 @@ impl Node {
         self.workers.iter().for_each(|worker| worker.stop());
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn a_stuck_worker_has_no_pulse_until_it_moves_again() {
+        let mut config = Config::default();
+        config.set("workers", "2").unwrap().set("io", "mmsg").unwrap();
+        let (node, mut pulse) = (Node::launch(&config, 0).unwrap(), Pulse::default());
+        let (release, stuck) = std::sync::mpsc::channel::<()>();
+        node.workers[1].mailbox.post(move |_| stuck.iter().for_each(drop));
+
+        assert!(pulse.is_steady(&node, Duration::ZERO));
+        assert!(pulse.is_steady(&node, Duration::MAX));
+        assert!(!pulse.is_steady(&node, Duration::ZERO));
+        drop(release);
+        (0..2).for_each(|worker| node.wait_for(worker, |_| ()).unwrap());
+        assert!(pulse.is_steady(&node, Duration::ZERO));
+    }
+}

@@ -55,7 +55,7 @@ fn behind_a_balancer_a_paused_holder_stands_down_and_its_write_is_refused() {
     let [member] = a.group("crew");
     let (port, mut events) = (member.server.unwrap().0.port(), a.events());
 
-    // This write leaves before the pause, and is sent again after it.
+    // This write leaves before the pause, and arrives after the takeover.
     wire.delay_request("4242");
     a.put("/v1/sessions/crew", json!({"alert_margin_ms": 4242})).problem(503, "");
     a.process.signal(Signal::STOP);
@@ -72,7 +72,7 @@ fn behind_a_balancer_a_paused_holder_stands_down_and_its_write_is_refused() {
     assert!(UdpSocket::bind((standby.ip, port)).is_err());
     standby.delete("/v1/sessions/crew").expect(204);
 
-    wire.deliver();
+    assert!(!wire.deliver());
     a.process.signal(Signal::CONT);
     a.process.wait_for_line("standing down");
     wait_until("its ports are closed", || UdpSocket::bind((a.ip, port)).is_ok());
@@ -140,7 +140,7 @@ fn a_clean_stop_passes_the_slot_on_and_the_command_moves_the_address() {
         let words = format!("{name} $SLOT_ACTION $SLOT_NAME $SLOT_ADVERTISE_IP $SLOT_MEDIA_PORTS");
         format!("--takeover-command=sh -c 'echo {words} >> {}'", journal.path().display())
     };
-    let mut a = start(&redis, "a", &["--lease-ms", "600000", &hook("a")]);
+    let a = start(&redis, "a", &["--lease-ms", "600000", &hook("a")]);
     let [talker, listener] = running_call(&a);
     let mut standby = start(&redis, "s", &["--standby", "true", &hook("s")]);
     a.process.signal(Signal::TERM);

@@ -41,6 +41,8 @@ fn a_call_reaches_the_owner_from_any_node() {
     let path = "/v1/sessions/sip%3Acrew%40x";
     standby.post(&format!("{path}/floors/speech/grant"), json!({"participant": "p0"})).expect(200);
     assert_heard(&talker, &listener, 1);
+    let forwarded = [&a, &b, &standby].map(|node| node.metrics().count("cluster_forwarded_total"));
+    assert_eq!(forwarded, [0, 1, 2]);
 
     for api in [&a, &b, &standby] {
         let session = api.get(path).expect(200);
@@ -55,8 +57,6 @@ fn a_call_reaches_the_owner_from_any_node() {
     b.send("GET", path, &[("talkburst-slot", "a")], b"").problem(421, "");
     b.delete(path).expect(204);
     assert!(redis.keys("claim:*").is_empty() && redis.keys("owners").is_empty());
-    assert_eq!(a.metrics().count("cluster_forwarded_total"), 0);
-    assert!(standby.metrics().count("cluster_forwarded_total") > 0);
 }
 
 #[test]

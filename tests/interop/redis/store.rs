@@ -164,7 +164,7 @@ fn a_write_that_arrives_late_does_not_undo_a_later_one() {
     relay.put("/v1/sessions/crew", json!({"alert_margin_ms": 4242})).problem(503, "");
     wait_for_status(&relay, "/readyz", 200);
     relay.delete("/v1/sessions/crew").expect(204);
-    wire.deliver();
+    assert!(wire.deliver());
     assert!(redis.keys("session:*").is_empty());
 }
 

@@ -52,19 +52,20 @@ impl Wire {
             State { pattern: Some(pattern), is_delivered: true, kept: None };
     }
 
-    /// Returns once Redis has run the delayed request.
-    pub fn deliver(&self) {
+    /// Has Redis run the delayed request, and returns whether that passed the check of its epoch.
+    pub fn deliver(&self) -> bool {
         let request = self.state.lock().unwrap().kept.take().expect("a request was kept back");
-        send_aside(self.redis, &request);
+        send_aside(self.redis, &request)
     }
 }
 
-fn send_aside(redis: SocketAddr, request: &[u8]) {
+fn send_aside(redis: SocketAddr, request: &[u8]) -> bool {
     let (mut stream, mut kind) = (TcpStream::connect(redis).unwrap(), [0]);
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     stream.write_all(request).unwrap();
     stream.read_exact(&mut kind).unwrap();
-    assert_eq!(&kind, b"*", "the script ran");
+    assert_ne!(&kind, b"-", "the script failed");
+    &kind == b"*"
 }
 
 fn relay(mut node: TcpStream, address: SocketAddr, state: &Mutex<State>) -> std::io::Result<()> {
