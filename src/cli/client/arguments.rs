@@ -62,10 +62,13 @@ pub struct Arguments {
     #[arg(long, value_name = "RTP[,FLOOR]", value_parser = local_addresses)]
     pub bind: Option<Addresses>,
     /// Skip the API: the server's IP:PORT from other signalling; a second one is for floor control
-    #[arg(long, value_name = "RTP[,FLOOR]", value_parser = server_addresses, conflicts_with = "Joining")]
+    #[arg(long, value_name = "RTP[,FLOOR]", value_parser = server_addresses)]
+    #[arg(conflicts_with_all = ["Joining", "ApiTls"])]
     pub direct: Option<Addresses>,
     #[command(flatten)]
     pub joining: Joining,
+    #[command(flatten)]
+    pub tls: ApiTls,
 }
 
 #[derive(Debug, clap::Args)]
@@ -80,8 +83,6 @@ pub struct Joining {
     /// A file that holds the API's bearer token [default: the variable TALKBURST_ADMIN_TOKEN]
     #[arg(long, value_name = "FILE")]
     pub token_file: Option<PathBuf>,
-    #[command(flatten)]
-    pub tls: ApiTls,
     /// Create the session if it does not exist, with these settings if any
     #[arg(long, value_name = "JSON", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "{}", value_parser = object)]

@@ -44,7 +44,7 @@ fn directly(arguments: &Arguments, server: Addresses) -> Result<Connection, Box<
 
 fn through_api(arguments: &Arguments, session: &str) -> Result<Connection, Box<dyn Error>> {
     let joining = &arguments.joining;
-    let tls = joining.tls.load(&joining.server).map_err(|error| error.to_string())?;
+    let tls = arguments.tls.load(&joining.server).map_err(|error| error.to_string())?;
     let api = Api::new(joining.server.clone(), token(joining)?, tls);
     let sockets = bind(arguments.bind, || route_to_api(&api))?;
     ensure_session(&api, session, joining)?;
