@@ -74,7 +74,7 @@ fn take_workers(
     outline: &NodeOutline,
 ) -> Result<Node, StartError> {
     let config = config.succeeding(&outline.addresses, outline.are_borrowed)?;
-    let node = Node::launch(&config, outline.ssrc_serial.wrapping_add(SERIAL_LEAD))?;
+    let node = Node::launch_as_successor(&config, outline.ssrc_serial.wrapping_add(SERIAL_LEAD))?;
     let targets = (0..outline.workers).map(|former| former % node.worker_count());
     let copies: Vec<_> = targets
         .clone()

@@ -108,6 +108,8 @@ pub enum Fallback {
     LocalAddress,
     TooLarge,
     RingFull,
+    /// The process that was taken over from has yet to let go of the queue.
+    QueueBusy,
 }
 
 #[derive(Debug, Clone, Copy, Default)]

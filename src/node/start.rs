@@ -45,6 +45,19 @@ impl Node {
 
     /// Starts the workers, with no ports yet. `ssrc_serial` is that of the first SSRC to be made.
     pub fn launch(config: &Config, ssrc_serial: u32) -> Result<Self, StartError> {
+        Self::launch_workers(config, ssrc_serial, false)
+    }
+
+    /// The same while the process that is to be taken over from still runs.
+    pub fn launch_as_successor(config: &Config, ssrc_serial: u32) -> Result<Self, StartError> {
+        Self::launch_workers(config, ssrc_serial, true)
+    }
+
+    fn launch_workers(
+        config: &Config,
+        ssrc_serial: u32,
+        has_predecessor: bool,
+    ) -> Result<Self, StartError> {
         let ssrcs = Ssrcs::starting_at(ssrc_serial);
         let reports = Arc::new(Reports::new().map_err(StartError::because("cannot start"))?);
         let spawn = |backend: &dyn Fn(usize) -> BackendKind| {
@@ -58,7 +71,7 @@ impl Node {
         let (backend, workers) = match config.io {
             Io::Mmsg => with_mmsg()?,
             Io::Uring => with_uring().map_err(StartError::because("cannot use io_uring"))?,
-            Io::Xdp => spawn(&|worker| xdp(config, worker)).map_err(StartError::because("cannot use AF_XDP"))?,
+            Io::Xdp => spawn(&|worker| xdp(config, worker, has_predecessor)).map_err(StartError::because("cannot use AF_XDP"))?,
             Io::Auto => with_uring().or_else(|error| {
                 tracing::warn!("falling back to epoll and sendmmsg (mmsg), since io_uring cannot be used: {error}");
                 with_mmsg()
@@ -142,7 +155,7 @@ fn warn_of_small_buffers(pair: &SocketPair, config: &Config) {
     }
 }
 
-fn xdp(config: &Config, worker: usize) -> BackendKind {
+fn xdp(config: &Config, worker: usize, has_predecessor: bool) -> BackendKind {
     BackendKind::Xdp(XdpSettings {
         source: config.media_ip[0],
         interface: config.xdp_interface.clone(),
@@ -150,6 +163,7 @@ fn xdp(config: &Config, worker: usize) -> BackendKind {
         zero_copy: config.xdp_zero_copy,
         dscp: config.media_dscp,
         send_buffer: config.socket_send_bytes,
+        has_predecessor,
     })
 }
 

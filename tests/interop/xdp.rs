@@ -51,6 +51,7 @@ macro_rules! on_each_family {
 on_each_family!(
     a_group_hears_every_packet_in_order_and_idle_last,
     every_back_end_marks_its_packets,
+    a_successor_sends_by_the_socket_until_the_queue_is_free,
     what_is_too_large_goes_by_the_socket_as_the_mtu_changes,
     a_local_listener_is_reached_by_the_socket,
     paths_follow_the_routes,
@@ -162,6 +163,53 @@ fn every_back_end_marks_its_packets(family: &Family) {
         relay.process.signal(Signal::TERM);
         assert!(relay.process.wait().success());
     }
+}
+
+fn a_successor_sends_by_the_socket_until_the_queue_is_free(family: &Family) {
+    let (far, folder) = (Far::new(), tempfile::tempdir().unwrap());
+    let command = |workers| {
+        let mut command = Relay::command("xdp");
+        command.args(["--media-ip", family.relay, "--workers", workers, "--handover"]);
+        command.arg(folder.path().join("handover"));
+        command
+    };
+    let first = Relay::spawn(&mut command("2"));
+    let mut call = Call::simple(&first, &far, family);
+    call.talk_until(XDP, 172);
+    let cold = ["--media-ip", family.relay, "--workers", "1", "--media-ports", "30000-30009"];
+    Process::spawn(Relay::command("xdp").args(cold)).wait_for_line("another program has queue 0");
+    Process::spawn(&mut command("3")).wait_for_line("near1 has no queue 2");
+
+    let second = std::thread::scope(|scope| {
+        let starting = scope.spawn(|| Relay::spawn(&mut command("2")));
+        wait_until("the successor is ready", || {
+            let burst = [172; 2].map(|len| call.send(len));
+            burst.iter().for_each(|packet| assert_eq!(&call.listeners[0].hear().0, packet));
+            starting.is_finished()
+        });
+        starting.join().unwrap()
+    });
+    call.relay = &second;
+    call.talk_until(XDP, 172);
+    assert!(second.process.log.iter().any(|line| line.contains("until the queue is free")));
+    assert_eq!(second.metrics().sum("send_errors_total"), 0.0);
+}
+
+/// The queue's holder is a stranger, so that it stays bound for as long as the test likes.
+#[test]
+fn media_is_counted_and_delivered_while_a_successor_waits_for_its_queue() {
+    in_own_network(|| {
+        let (far, folder) = (Far::new(), tempfile::tempdir().unwrap());
+        let path = folder.path().join("handover");
+        let flags =
+            ["--media-ip", V4.relay, "--workers", "1", "--handover", path.to_str().unwrap()];
+        let (_first, stranger) = (Relay::with_flags("uring", &flags), start("xdp", &V4, "1"));
+        let second = Relay::with_flags("xdp", &flags);
+        let mut call = Call::simple(&second, &far, &V4);
+        call.talk_until(&fallback("queue_busy"), 172);
+        drop(stranger);
+        call.talk_until(XDP, 172);
+    });
 }
 
 fn what_is_too_large_goes_by_the_socket_as_the_mtu_changes(family: &Family) {

@@ -1,6 +1,7 @@
 //! The AF_XDP back end: media leaves as frames of our own making, past the kernel's UDP, IP and
 //! queuing layers. Receiving, floor control, and whatever cannot go that way stay on io_uring.
 
+mod binding;
 mod frame;
 mod paths;
 mod queue;
@@ -22,6 +23,7 @@ use super::buffers::{Buffers, Received};
 use super::sockets::default_hop_limit;
 use super::uring::Uring;
 use crate::shard::BufferId;
+use binding::Binding;
 use frame::{Digest, Origin};
 use paths::Paths;
 use queue::Queue;
@@ -40,11 +42,13 @@ pub struct XdpSettings {
     pub zero_copy: bool,
     pub dscp: u8,
     pub send_buffer: usize,
+    /// The process that is being taken over from may still have the queue.
+    pub has_predecessor: bool,
 }
 
 pub struct Xdp {
     uring: Uring,
-    queue: Queue,
+    binding: Binding,
     paths: Paths,
     origin: Origin,
 }
@@ -68,14 +72,13 @@ impl Xdp {
         }
         let uring = Uring::open(buffers, Arc::clone(&bell))
             .map_err(|error| io::Error::other(format!("it receives through io_uring: {error}")))?;
-        let queue = Queue::open(&link, settings.queue, settings.zero_copy, settings.send_buffer)?;
-        tracing::info!(interface = %link.name, queue = settings.queue, zero_copy = queue.zero_copy, "sending through AF_XDP");
+        let binding = Binding::open(&link, settings)?;
 
         let hop_limit = default_hop_limit(settings.source)?;
         let origin = Origin { ip: settings.source, dscp: settings.dscp, hop_limit };
         let paths =
             Paths::start(|shared| Resolver::new((tables, monitor), origin, link, shared, bell))?;
-        Ok(Self { uring, queue, paths, origin })
+        Ok(Self { uring, binding, paths, origin })
     }
 
     /// Sends a run of media, apart from what it adds to `by_socket`.
@@ -86,6 +89,10 @@ impl Xdp {
         by_socket: &mut BySocket<'a>,
         stats: &mut IoStats,
     ) {
+        let Some(queue) = self.binding.queue() else {
+            stats.xdp_fallbacks[Fallback::QueueBusy] += run.len() as u64;
+            return by_socket.extend(run);
+        };
         for copies in run.chunk_by(Outgoing::has_same_payload) {
             let payload = batch.payload(&copies[0], self.uring.buffers());
             let (digest, packet_len) = (Digest::of(payload), self.origin.packet_len(payload.len()));
@@ -100,7 +107,7 @@ impl Xdp {
                 let staged = path.and_then(|hop| {
                     let headers = self.origin.headers(&hop, send.leg.port, to, digest);
                     let headers = headers.ok_or(Fallback::TooLarge)?;
-                    self.queue.stage(&headers, payload).then_some(()).ok_or(Fallback::RingFull)
+                    queue.stage(&headers, payload).then_some(()).ok_or(Fallback::RingFull)
                 });
                 match staged {
                     Ok(()) => stats.xdp_packets += 1,
@@ -115,7 +122,7 @@ impl Xdp {
     }
 
     fn flush(&mut self, stats: &mut IoStats) {
-        for _ in 0..self.queue.flush() {
+        for _ in 0..self.binding.queue().map_or(0, Queue::flush) {
             // The kernel does not say which frame it was, so its bytes stay counted as sent.
             stats.count_failure(Traffic::Media, 0, libc::ENOBUFS);
         }
@@ -187,7 +194,7 @@ impl Backend for Xdp {
             self.send_media(batch, run, &mut by_socket, stats);
         }
         self.paths.send_questions();
-        if self.queue.backed_up {
+        if self.binding.queue().is_some_and(|queue| queue.backed_up) {
             shorten(RETRY);
         }
         self.uring.exchange_some(batch, by_socket, timeout, received, stats)

@@ -2,7 +2,6 @@
 
 use std::io;
 use std::os::fd::BorrowedFd;
-use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 use rustix::net::SendFlags;
@@ -24,10 +23,6 @@ pub const MAX_MTU: u16 = 2048 - 256 - 14;
 /// In copy mode one call sends 32 frames, so a batch needs two. The rest are for a busy driver.
 const MAX_KICKS: usize = 4;
 
-/// The kernel frees a queue a moment after its last socket is closed, as at a restart.
-const BIND_PATIENCE: Duration = Duration::from_secs(2);
-const BIND_PAUSE: Duration = Duration::from_millis(10);
-
 /// The fields are dropped in this order, which keeps the frames mapped for as long as they are used.
 pub struct Queue {
     staged: HeapSlab,
@@ -39,6 +34,9 @@ pub struct Queue {
     pub zero_copy: bool,
 }
 
+// SAFETY: its pointers lead only into the mappings that it owns, and no thread is tied to those.
+unsafe impl Send for Queue {}
+
 impl Queue {
     pub fn open(link: &Link, queue: u32, zero_copy: bool, send_buffer: usize) -> io::Result<Self> {
         // With zero copy, the driver receives into our frames too, so they must hold its MTU.
@@ -49,6 +47,8 @@ impl Queue {
                     "{} would send without copying if an XDP program were attached to it",
                     link.name
                 ),
+                // Or a queue that came free just now would be bound for copying.
+                Err(error) if is_busy(&error) => return Err(explain(error, link, queue)),
                 Err(error) => tracing::debug!("{} has no zero-copy mode: {error}", link.name),
             }
         }
@@ -58,20 +58,6 @@ impl Queue {
     }
 
     fn bind(link: &Link, queue: u32, zero_copy: bool) -> io::Result<Self> {
-        let deadline = Instant::now() + BIND_PATIENCE;
-        loop {
-            match Self::try_bind(link, queue, zero_copy) {
-                Err(error)
-                    if error.kind() == io::ErrorKind::ResourceBusy && Instant::now() < deadline =>
-                {
-                    std::thread::sleep(BIND_PAUSE);
-                }
-                result => return result,
-            }
-        }
-    }
-
-    fn try_bind(link: &Link, queue: u32, zero_copy: bool) -> io::Result<Self> {
         let for_receiving = if zero_copy { 4 * FRAMES } else { 0 };
         let frames = UmemCfgBuilder {
             frame_size: FrameSize::TwoK,
@@ -153,6 +139,11 @@ impl Queue {
         // SAFETY: `socket` owns the descriptor, and is borrowed for as long.
         unsafe { BorrowedFd::borrow_raw(self.socket.raw_fd()) }
     }
+}
+
+/// Another socket has the queue.
+pub fn is_busy(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::ResourceBusy
 }
 
 fn os_error(error: SocketError) -> io::Error {
