@@ -67,7 +67,7 @@ impl Predecessor<'_> {
             (0..given.paused_workers).try_for_each(|worker| node.resume(worker))?;
         }
         if given.store {
-            self.host.resume_store()?;
+            self.host.reclaim_store()?;
         }
         Err(error)
     }

@@ -75,6 +75,16 @@ impl Host {
         Ok(())
     }
 
+    /// After a failed hand-over. The disk may be full, or the successor may not have let go yet, so
+    /// the file is left for the node to open, which keeps trying.
+    pub fn reclaim_store(&self) -> Result<(), StartError> {
+        let StoreSetting::Directory(directory) = &self.config.store else {
+            return self.resume_store();
+        };
+        self.node().iter().for_each(|node| node.use_store(Box::new(Disk::at(directory))));
+        Ok(())
+    }
+
     /// Lets go of the store, so that a successor can take it up.
     pub fn release_store(&self) {
         self.node().iter().for_each(|node| node.close_store());

@@ -70,7 +70,7 @@ impl Keeper {
         &self,
         call: impl Fn(&mut dyn Store) -> Result<T, StoreError> + Send + Sync + 'static,
     ) -> T {
-        let call = Arc::new(call);
+        let (call, mut has_heard_of_work) = (Arc::new(call), false);
         loop {
             let (store, call) = (Arc::clone(&self.store), Arc::clone(&call));
             let attempt = tokio::task::spawn_blocking(move || {
@@ -78,12 +78,18 @@ impl Keeper {
                 store.as_deref_mut().map(|store| call(store))
             });
             match attempt.await.unwrap_or_else(|error| Some(Err(StoreError(error.to_string())))) {
-                Some(Ok(result)) => return result,
+                Some(Ok(result)) => {
+                    // A worker tells of its changes only once, and the wait below has used that up.
+                    if has_heard_of_work {
+                        self.has_work.notify_one();
+                    }
+                    return result;
+                }
                 Some(Err(error)) => self.fail(error),
                 // It is on its way from one process to another.
                 None => {}
             }
-            let _ = timeout(RETRY_PAUSE, self.has_work.notified()).await;
+            has_heard_of_work |= timeout(RETRY_PAUSE, self.has_work.notified()).await.is_ok();
         }
     }
 

@@ -55,6 +55,8 @@ impl Node {
     /// Keeps clear of the SSRCs that a successor may have made.
     pub fn skip_ssrcs(&self, count: u32) {
         self.ssrcs.skip(count);
+        // Or a few such leaps would pass all that the store has on record as reserved.
+        self.rewrite_store();
     }
 }
 

@@ -30,9 +30,14 @@ impl Disk {
     pub fn open(directory: &Path) -> Result<Self, StoreError> {
         let created = DirBuilder::new().recursive(true).mode(0o700).create(directory);
         created.map_err(|error| StoreError(format!("{}: {error}", directory.display())))?;
-        let mut disk = Self { path: directory.join(FILE), database: None };
+        let mut disk = Self::at(directory);
         disk.with_database(|_| Ok(()))?;
         Ok(disk)
+    }
+
+    /// The file is opened at the first call.
+    pub fn at(directory: &Path) -> Self {
+        Self { path: directory.join(FILE), database: None }
     }
 
     fn with_database<T>(
