@@ -175,6 +175,12 @@ impl Floor {
         }
     }
 
+    pub fn excuse_silence(&mut self, now: Moment) {
+        if let State::Taken(burst) = &mut self.state {
+            burst.heard_at = now;
+        }
+    }
+
     /// Nobody could be heard while the node was away, and some may have missed the last Taken.
     fn allow_for_absence(&mut self, now: Moment) {
         match &mut self.state {

@@ -171,8 +171,11 @@ impl Worker {
 
     pub fn resume(&mut self) -> io::Result<()> {
         self.paused = false;
-        let mut sockets = self.sockets.iter().flat_map(SocketPair::sockets);
-        sockets.try_for_each(|(port, socket)| self.backend.watch(port, socket))
+        for (port, socket) in self.sockets.iter().flat_map(SocketPair::sockets) {
+            self.backend.watch(port, socket)?;
+        }
+        self.shard.excuse_silence(self.now());
+        Ok(())
     }
 
     pub(super) fn stop(&mut self) {

@@ -153,6 +153,10 @@ impl Shard {
     ) -> Result<Fate, DropReason> {
         let (session, desk) = (&mut self.sessions[route.session.index()], &mut self.desk);
         let consumed = session.receive_floor_messages(desk, now, route, packets)?;
+        if consumed == Consumed::Floor {
+            // Not every change raises an event: a Release that waits for its last packet does not.
+            session.note_floors(desk);
+        }
         if consumed == Consumed::Floor && session.roster[route.seat].lines().any(Line::is_protected)
         {
             // So that the message cannot be replayed after a restart.

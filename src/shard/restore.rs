@@ -86,6 +86,12 @@ impl Shard {
         }
     }
 
+    /// After a pause, in which talkers could not be heard and so must not lose the floor to T1.
+    pub fn excuse_silence(&mut self, now: Moment) {
+        let floors = self.sessions.iter_mut().flat_map(|(_, session)| &mut session.floors);
+        floors.for_each(|named| named.floor.excuse_silence(now));
+    }
+
     fn restore_participant(
         &mut self,
         now: Moment,
@@ -184,8 +190,10 @@ impl Shard {
             extend_to(&mut named.ssrcs, seats.len(), None);
         }
 
-        let Some(SavedFloors { clocks, seats, floors }) = saved else { return };
+        let Some(SavedFloors { clocks, mut active_at, seats, floors }) = saved else { return };
         let shift = clocks.shift_to(desk.clocks(now));
+        shift.apply(&mut active_at);
+        session.active_at = active_at.filter(|_| freshness == Freshness::Exact).unwrap_or(now);
         let seat_now = |seat: Seat| {
             let index = seats.binary_search_by_key(&seat, |(seat, _)| *seat).ok()?;
             session.roster.seat_of(&seats[index].1)

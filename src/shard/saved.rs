@@ -86,6 +86,9 @@ pub struct SavedExtras {
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SavedFloors {
     pub(super) clocks: Clocks,
+    /// For a successor, so that upgrades do not put off the session's expiry.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) active_at: Option<Moment>,
     /// Seats are given anew when a session is restored.
     pub(super) seats: Vec<(Seat, Id)>,
     pub(super) floors: Vec<SavedNamedFloor>,
@@ -181,7 +184,7 @@ impl Session {
         seats.sort_unstable();
         seats.dedup();
         let seats = seats.into_iter().map(|seat| (seat, self.roster[seat].id.clone())).collect();
-        SavedFloors { clocks, seats, floors }
+        SavedFloors { clocks, active_at: is_exact.then_some(self.active_at), seats, floors }
     }
 
     fn save(&self, clocks: Clocks, freshness: Freshness) -> SavedSession {
