@@ -15,8 +15,10 @@ const STANDBY: [&str; 2] = ["--standby", "true"];
 /// A holder that a busy machine will not make miss a renewal. Its death is told by [`lapse`].
 const STEADY: [&str; 2] = ["--lease-ms", "5000"];
 
+/// Ends the lease of the node `a`, but not that of a standby that has taken its slot.
 fn lapse(redis: &Redis) {
-    redis.ask::<()>(&["DEL", "talkburst:lease:a"]);
+    let script = "if redis.call('GET', KEYS[1]) == 'a' then redis.call('DEL', KEYS[1]) end";
+    redis.ask::<()>(&["EVAL", script, "1", "talkburst:lease:a"]);
 }
 
 #[test]
