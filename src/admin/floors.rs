@@ -6,6 +6,7 @@ use super::{Admin, checks};
 use crate::model::{Approval, Confirmation, Floor, Grant, Id, Rejection, Revocation};
 use crate::shard::FloorCall;
 
+#[derive(Clone)]
 pub struct Path {
     pub session: Id,
     pub floor: Id,

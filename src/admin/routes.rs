@@ -4,17 +4,23 @@ use hyper::body::Incoming;
 use hyper::header::ALLOW;
 use hyper::{Method, StatusCode};
 
+use super::connection::Visit;
+use super::forward::Call;
+use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
-use super::{Admin, events, floors, node, participants, proxy, sessions};
+use super::seats::Standing;
+use super::{Admin, cluster, events, floors, node, participants, proxy, sessions};
 use crate::model::Id;
-use crate::node::Phase;
 
-enum Resource {
+#[derive(Clone)]
+pub enum Resource {
     Health,
     Readiness,
     Metrics,
     OpenApi,
+    Drain,
+    Cluster,
     Events,
     Sessions,
     Session(Id),
@@ -40,6 +46,8 @@ impl Resource {
             ["readyz"] => Self::Readiness,
             ["metrics"] => Self::Metrics,
             ["openapi.json"] => Self::OpenApi,
+            ["v1", "drain"] => Self::Drain,
+            ["v1", "cluster"] => Self::Cluster,
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
@@ -64,9 +72,20 @@ impl Resource {
         })
     }
 
+    pub fn session(&self) -> Option<&Id> {
+        match self {
+            Self::Session(s) | Self::Participants(s) | Self::Participant(s, _) => Some(s),
+            Self::Floor(f) | Self::Grant(f) | Self::Revoke(f) | Self::Request(f, _) => {
+                Some(&f.session)
+            }
+            Self::Confirm(f, _) | Self::Approve(f, _) | Self::Reject(f, _) => Some(&f.session),
+            _ => None,
+        }
+    }
+
     fn methods(&self) -> &'static str {
         match self {
-            Self::Session(_) | Self::Participant(..) => "GET, HEAD, PUT, DELETE",
+            Self::Drain | Self::Session(_) | Self::Participant(..) => "GET, HEAD, PUT, DELETE",
             Self::Request(..) => "DELETE",
             Self::Grant(_) | Self::Revoke(_) => "POST",
             Self::Confirm(..) | Self::Approve(..) | Self::Reject(..) => "POST",
@@ -75,36 +94,42 @@ impl Resource {
     }
 }
 
-/// Who is at the other end of a connection.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Caller {
-    Anyone,
-    /// It has admitted the call already.
-    Predecessor,
+pub async fn respond(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Response {
+    admit(admin, visit, request).await.unwrap_or_else(Problem::into_response)
 }
 
-pub async fn respond(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Response {
-    admit(admin, caller, request).await.unwrap_or_else(Problem::into_response)
-}
-
-async fn admit(admin: &Admin, caller: Caller, request: hyper::Request<Incoming>) -> Outcome {
+async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Outcome {
     let resource = Resource::at(admin, request.uri().path());
-    if caller == Caller::Anyone {
-        let is_probe = matches!(resource, Ok(Resource::Health | Resource::Readiness));
-        admin.guard.admit(&request, is_probe)?;
+    let need = match resource {
+        Ok(Resource::Health | Resource::Readiness) => Need::Probe,
+        Ok(Resource::Metrics) => Need::Metrics,
+        _ => Need::Api,
+    };
+    if admin.guard.admit(visit.caller, &request, need)? == Admission::Trusted {
+        visit.admit();
     }
     let resource = resource?;
     // Whole before the gates, so that a slow caller cannot hold up a hand-over.
-    let request = request::receive(admin.config.max_body_bytes, request).await?;
-    let is_member = matches!(resource, Resource::Session(_) | Resource::Participant(..));
+    let request = request::receive(&admin.config, request).await?;
+    visit.note(Standing::Served);
+    // Outside the gates too, or two nodes that hand over at once could wait for each other.
+    match admin.host.cluster() {
+        Some(cluster) => Call { admin, cluster, resource, request }.answer().await,
+        None => serve_here(admin, resource, request).await,
+    }
+}
+
+pub async fn serve_here(admin: &Admin, resource: Resource, request: Request) -> Outcome {
+    // A successor is told about draining along with its first copy of the members.
+    let is_member =
+        matches!(resource, Resource::Drain | Resource::Session(_) | Resource::Participant(..));
     let _membership = match is_member && !request.method().is_safe() {
         true => Some(admin.host.membership.read().await),
         false => None,
     };
     let _calls = admin.host.calls.read().await;
-    let has_gone = *admin.host.phase.borrow() >= Phase::Succeeded && admin.node().is_err();
     match &admin.config.handover {
-        Some(path) if has_gone => proxy::to_successor(path, request).await,
+        Some(path) if admin.host.has_gone() => proxy::to_successor(path, request).await,
         _ => handle(admin, resource, request).await,
     }
 }
@@ -118,7 +143,11 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Readiness) => node::readiness(admin).await,
         (Method::GET, Resource::Metrics) => node::metrics(admin).await,
         (Method::GET, Resource::OpenApi) => Ok(node::openapi()),
-        (Method::GET, Resource::Events) => events::stream(admin),
+        (Method::GET, Resource::Drain) => Ok(node::drain_state(admin)),
+        (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
+        (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
+        (Method::GET, Resource::Events) => events::stream(admin).await,
+        (Method::GET, Resource::Cluster) => cluster::get(admin).await,
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,

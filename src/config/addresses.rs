@@ -15,6 +15,12 @@ pub struct MediaAddresses {
     pub media_ports: RangeInclusive<u16>,
 }
 
+impl MediaAddresses {
+    pub fn advertised(&self) -> &[IpAddr] {
+        if self.advertise_ip.is_empty() { &self.media_ip } else { &self.advertise_ip }
+    }
+}
+
 impl Config {
     pub(crate) fn media_addresses(&self) -> MediaAddresses {
         let Self { media_ip, advertise_ip, media_ports, .. } = self.clone();
@@ -27,7 +33,7 @@ impl Config {
     ) -> Result<Self, ConfigError> {
         let MediaAddresses { media_ip, advertise_ip, media_ports } = addresses;
         let config = Self { media_ip, advertise_ip, media_ports, ..self.clone() };
-        config.check().map(|()| config)
+        config.check_media().map(|()| config)
     }
 
     /// The settings for carrying on with sockets that were opened under `former`.

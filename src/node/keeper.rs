@@ -34,6 +34,9 @@ pub struct Keeper {
     pub(super) has_work: Notify,
     is_awaited: Notify,
     needs_rewrite: AtomicBool,
+    is_rewriting: AtomicBool,
+    /// Why the node's lease cannot be renewed, which shows a failing store when nothing is written.
+    lease_failure: watch::Sender<Option<StoreError>>,
     pub(super) set_aside: AtomicU64,
     writes: AtomicU64,
     failures: AtomicU64,
@@ -48,7 +51,6 @@ struct Progress {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct StoreFigures {
-    pub is_failing: bool,
     pub writes: u64,
     pub failures: u64,
     pub set_aside: u64,
@@ -70,7 +72,7 @@ impl Keeper {
         &self,
         call: impl Fn(&mut dyn Store) -> Result<T, StoreError> + Send + Sync + 'static,
     ) -> T {
-        let call = Arc::new(call);
+        let (call, mut has_heard_of_work) = (Arc::new(call), false);
         loop {
             let (store, call) = (Arc::clone(&self.store), Arc::clone(&call));
             let attempt = tokio::task::spawn_blocking(move || {
@@ -78,13 +80,23 @@ impl Keeper {
                 store.as_deref_mut().map(|store| call(store))
             });
             match attempt.await.unwrap_or_else(|error| Some(Err(StoreError(error.to_string())))) {
-                Some(Ok(result)) => return result,
+                Some(Ok(result)) => {
+                    // A worker tells of its changes only once, and the wait below has used that up.
+                    if has_heard_of_work {
+                        self.has_work.notify_one();
+                    }
+                    return result;
+                }
                 Some(Err(error)) => self.fail(error),
                 // It is on its way from one process to another.
                 None => {}
             }
-            let _ = timeout(RETRY_PAUSE, self.has_work.notified()).await;
+            has_heard_of_work |= timeout(RETRY_PAUSE, self.has_work.notified()).await.is_ok();
         }
+    }
+
+    fn failure(&self) -> Option<StoreError> {
+        self.progress.borrow().failure.clone().or_else(|| self.lease_failure.borrow().clone())
     }
 
     fn fail(&self, error: StoreError) {
@@ -105,10 +117,18 @@ impl Keeper {
 impl Node {
     /// Fails while the store does, so that a change can be refused before it is made.
     pub fn check_store(&self) -> Result<(), Refusal> {
-        let failure = self.keeper.as_ref().and_then(|it| it.progress.borrow().failure.clone());
-        failure.map_or(Ok(()), |error| {
-            Err(Refusal::unavailable(format_args!("the store fails: {error}")))
-        })
+        self.keeper.as_ref().and_then(Keeper::failure).map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    pub fn set_lease_failure(&self, failure: Option<StoreError>) {
+        if let Some(keeper) = &self.keeper {
+            keeper.lease_failure.send_replace(failure);
+        }
+    }
+
+    pub fn is_rewriting(&self) -> bool {
+        let is_busy = |it: &Keeper| it.needs_rewrite.load(Relaxed) || it.is_rewriting.load(Relaxed);
+        self.keeper.as_ref().is_some_and(is_busy)
     }
 
     /// Returns once every change so far is stored.
@@ -153,7 +173,6 @@ impl Node {
 
     pub fn store_figures(&self) -> StoreFigures {
         self.keeper.as_ref().map_or_else(StoreFigures::default, |keeper| StoreFigures {
-            is_failing: keeper.progress.borrow().failure.is_some(),
             writes: keeper.writes.load(Relaxed),
             failures: keeper.failures.load(Relaxed),
             set_aside: keeper.set_aside.load(Relaxed),
@@ -172,6 +191,7 @@ impl Node {
                 }
             }
             if keeper.needs_rewrite.swap(false, Relaxed) {
+                keeper.is_rewriting.store(true, Relaxed);
                 self.clear_strays(keeper).await;
                 rewrite = Some(Rewrite { worker: 0, after: None });
             }
@@ -179,6 +199,7 @@ impl Node {
                 rewrite = self.rewrite_page(keeper, position).await;
                 continue;
             }
+            keeper.is_rewriting.store(false, Relaxed);
             let unasked = async {
                 sleep(INTERVAL).await;
                 keeper.has_work.notified().await;

@@ -10,14 +10,19 @@ mod ports;
 mod restore;
 mod start;
 mod transfer;
+mod vitals;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use tokio::sync::oneshot;
 
+pub use calls::Leave;
+pub use events::missed;
 pub use host::{Host, Phase};
+pub use placement::SESSION_WEIGHT;
 pub use start::StartError;
+pub use vitals::Pulse;
 
 use crate::config::Config;
 use crate::io::{Reports, Snapshot, Worker, WorkerThread};
@@ -84,6 +89,11 @@ impl Node {
 
     pub fn worker_count(&self) -> usize {
         self.workers.len()
+    }
+
+    pub fn session_count(&self) -> usize {
+        let directory = self.directory();
+        (0..self.workers.len()).map(|worker| directory.sessions_on(worker)).sum()
     }
 
     pub fn free_port_pairs(&self) -> usize {

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 use serde_json::{Map, Value};
 use ureq::http::Uri;
 
+use crate::cli::ApiTls;
+
 const AFTER_HELP: &str = "\
 Without commands, the client takes keys: space talks, ? lists the others, q quits.
 
@@ -60,10 +62,13 @@ pub struct Arguments {
     #[arg(long, value_name = "RTP[,FLOOR]", value_parser = local_addresses)]
     pub bind: Option<Addresses>,
     /// Skip the API: the server's IP:PORT from other signalling; a second one is for floor control
-    #[arg(long, value_name = "RTP[,FLOOR]", value_parser = server_addresses, conflicts_with = "Joining")]
+    #[arg(long, value_name = "RTP[,FLOOR]", value_parser = server_addresses)]
+    #[arg(conflicts_with_all = ["Joining", "ApiTls"])]
     pub direct: Option<Addresses>,
     #[command(flatten)]
     pub joining: Joining,
+    #[command(flatten)]
+    pub tls: ApiTls,
 }
 
 #[derive(Debug, clap::Args)]
@@ -151,8 +156,7 @@ fn object(text: &str) -> Result<Map<String, Value>, String> {
 fn url(text: &str) -> Result<String, &'static str> {
     let url = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
     match url.parse::<Uri>().as_ref().map(|uri| (uri.scheme_str(), uri.query())) {
-        Ok((Some("http"), None)) => Ok(url.trim_end_matches('/').to_owned()),
-        Ok((Some("https"), _)) => Err("the client speaks only http"),
+        Ok((Some("http" | "https"), None)) => Ok(url.trim_end_matches('/').to_owned()),
         _ => Err("must be like http://127.0.0.1:8780"),
     }
 }
