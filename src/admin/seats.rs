@@ -16,6 +16,9 @@ use tokio::sync::Notify;
 const GRACE: Duration = Duration::from_millis(100);
 const RETRY: Duration = Duration::from_millis(5);
 
+/// One in this many strangers go at a time, so that a flood does not cost a search for each.
+const SWEEP: usize = 16;
+
 /// What a connection is doing. Of two kinds that are equally many, the later gives way.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Enum)]
 pub enum Standing {
@@ -92,13 +95,11 @@ impl Seats {
 
     fn try_to_make_room(&self, now: Instant) -> bool {
         let mut table = self.table();
-        if table.occupants.len() > self.capacity
-            && let Some((number, occupant)) = table.next_to_go()
-            && now >= occupant.since + GRACE
-        {
-            occupant.dismissal.notify_one();
-            table.occupants.remove(&number);
-            table.dismissals += 1;
+        if table.occupants.len() > self.capacity {
+            for number in table.next_to_go(now) {
+                table.occupants.remove(&number).inspect(|it| it.dismissal.notify_one());
+                table.dismissals += 1;
+            }
         }
         table.occupants.len() <= self.capacity
     }
@@ -115,16 +116,21 @@ impl Table {
         census
     }
 
-    /// Of the commonest kind, from the address that has most of them, the one that has waited
+    /// Of the commonest kind, from the address that has most of them, those that have waited
     /// longest. A flood thus pushes out only itself.
-    fn next_to_go(&self) -> Option<(u64, &Occupant)> {
+    fn next_to_go(&self, now: Instant) -> Vec<u64> {
         let kinds = self.census().into_iter().filter(|&(kind, _)| kind != Standing::Served);
-        let (commonest, _) = kinds.max_by_key(|&(_, count)| count)?;
+        let Some((commonest, count)) = kinds.max_by_key(|&(_, n)| n) else { return Vec::new() };
         let candidates = self.occupants.iter().filter(|(_, it)| it.standing == commonest);
         let mut by_source = HashMap::<IpAddr, usize>::new();
         candidates.clone().for_each(|(_, it)| *by_source.entry(it.source).or_default() += 1);
-        let candidates = candidates.map(|(&number, occupant)| (number, occupant));
-        candidates.max_by_key(|&(number, it)| (by_source[&it.source], Reverse((it.since, number))))
+        let ranked =
+            candidates.map(|(&number, it)| (Reverse(by_source[&it.source]), it.since, number));
+        let mut ranked: Vec<_> = ranked.collect();
+        ranked.sort_unstable();
+        ranked.truncate(if commonest == Standing::Stranger { (count / SWEEP).max(1) } else { 1 });
+        let overdue = ranked.into_iter().take_while(|&(_, since, _)| now >= since + GRACE);
+        overdue.map(|(.., number)| number).collect()
     }
 }
 
@@ -193,6 +199,13 @@ mod tests {
             let dismissed = taken.iter().position(|seat| seat.dismissed().now_or_never().is_some());
             assert_eq!(dismissed, expected, "{occupants:?}");
         }
+    }
+
+    #[test]
+    fn a_flood_is_swept_out_in_batches() {
+        let (seats, _taken) = overfull(&[(Stranger, 1); 4 * SWEEP]);
+        assert!(seats.try_to_make_room(Instant::now() + GRACE));
+        assert_eq!(seats.dismissals(), 4);
     }
 
     #[test]
