@@ -4,11 +4,13 @@
 mod support;
 
 mod ffmpeg;
+mod monitoring;
 mod nat;
 mod promtool;
 mod sdp;
 mod sip;
 mod srtp;
+mod system_calls;
 mod terminal;
 mod tools;
 mod tshark;
