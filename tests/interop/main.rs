@@ -4,6 +4,7 @@
 mod support;
 
 mod ffmpeg;
+mod local_redis;
 mod monitoring;
 mod nat;
 mod promtool;

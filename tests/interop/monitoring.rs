@@ -8,6 +8,7 @@ use std::process::Command;
 use serde_json::Value;
 use talkburst::wire::poc::subtype;
 
+use crate::local_redis;
 use crate::support::{Api, Handset, Process, Relay, wait_until};
 use crate::tools::in_own_network;
 
@@ -18,11 +19,13 @@ fn every_panel_has_data_and_every_alert_has_its_metrics() {
     // The files name fixed ports.
     in_own_network(|| {
         let folder = tempfile::tempdir().unwrap();
+        // Only a node in a cluster has every metric.
+        let _redis = local_redis::start(folder.path());
         let mut serve = Relay::command("uring");
         // The handsets take turns far faster than people do.
         serve.args(["--floor-rate", "10000"]);
-        serve.args(["--config", "deploy/systemd/talkburst.toml", "--store"]);
-        let relay = Relay::spawn(serve.arg(folder.path().join("store")));
+        serve.args(["--config", "deploy/systemd/talkburst.toml", "--store", local_redis::URL]);
+        let relay = Relay::spawn(&mut serve);
         let _prometheus = start_prometheus(folder.path());
         let prometheus = Api::new(PROMETHEUS.parse().unwrap());
 
@@ -86,7 +89,7 @@ fn take_turns([talker, listener]: &[Handset; 2], sequence: u16) {
     let report = [0x81c9_0007, listener.ssrc, talker.ssrc, 0x0500_0001, 0, 80, 0, 0];
     listener.send_to_floor_port(report.map(u32::to_be_bytes).as_flattened());
     listener.request(1);
-    listener.wait_for(subtype::QUEUE_STATUS_RESPONSE);
+    listener.wait_for(subtype::QUEUE_STATUS);
     talker.release(None);
     listener.wait_for(subtype::GRANTED);
     listener.release(None);
@@ -95,7 +98,8 @@ fn take_turns([talker, listener]: &[Handset; 2], sequence: u16) {
 
 /// A quantile of no observations is NaN, which a panel does not draw.
 fn has_data(prometheus: &Api, query: &str) -> bool {
-    let parameters = form_urlencoded::Serializer::new(String::new()).append_pair("query", query).finish();
+    let parameters =
+        form_urlencoded::Serializer::new(String::new()).append_pair("query", query).finish();
     let reply = prometheus.get(&format!("/api/v1/query?{parameters}")).expect(200);
     let series = reply["data"]["result"].as_array().unwrap();
     !series.is_empty() && series.iter().all(|series| series["value"][1] != "NaN")

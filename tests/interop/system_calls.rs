@@ -13,6 +13,7 @@ use seccompiler::{
 };
 use serde_json::{Value, json};
 
+use crate::local_redis;
 use crate::support::{Relay, patient_session, talkburst};
 use crate::tools::{in_own_network, run};
 use crate::veth::Far;
@@ -38,13 +39,15 @@ fn the_container_profile_allows_all_that_the_server_does() {
 fn serve_on_each_backend(allowed: &AllowList) {
     assert!(!allowed.contains_key(&libc::SYS_bpf) && !allowed.contains_key(&libc::SYS_mount));
     let far = Far::new();
-    for io in ["uring", "mmsg", "xdp"] {
+    for (io, in_redis) in [("uring", false), ("mmsg", false), ("xdp", false), ("uring", true)] {
         let folder = tempfile::tempdir().unwrap();
+        let _redis = in_redis.then(|| local_redis::start(folder.path()));
+        let store = if in_redis { local_redis::URL.into() } else { folder.path().join("store") };
         let socket = folder.path().join("handover");
         let mut serve = Relay::command(io);
         serve.args(["--config", DEFAULT_SETTINGS, "--media-ip", "10.1.0.1"]);
         serve.args(["--metrics", "127.0.0.1:0", "--handover"]).arg(&socket);
-        serve.arg("--store").arg(folder.path().join("store")).process_group(0);
+        serve.arg("--store").arg(store).process_group(0);
         let mut relay = confined(allowed, || Relay::spawn(&mut serve));
         let _successors = Group(Pid::from_child(&relay.process.child));
         assert_eq!(relay.process.workers()[0].status("Seccomp"), "2");
