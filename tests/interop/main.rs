@@ -13,6 +13,7 @@ mod sip;
 mod srtp;
 mod system_calls;
 mod terminal;
+mod tls;
 mod tools;
 mod tshark;
 mod veth;
