@@ -4,12 +4,15 @@
 mod support;
 
 mod ffmpeg;
+mod local_redis;
+mod monitoring;
 mod nat;
 mod promtool;
 mod redis;
 mod sdp;
 mod sip;
 mod srtp;
+mod system_calls;
 mod terminal;
 mod tls;
 mod tools;
