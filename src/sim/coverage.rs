@@ -48,6 +48,10 @@ pub enum Rare {
     ClientAlerted,
     ClientHeldSegment,
     FloorTriedInCalm,
+    StoreCompared,
+    HandedOverUntouched,
+    HandedOverWithFloors,
+    HandedOverReplaced,
 }
 
 #[derive(Debug, Default, PartialEq)]

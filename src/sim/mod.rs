@@ -14,6 +14,7 @@ mod node;
 mod operator;
 mod oracle;
 mod scenario;
+mod survival;
 mod world;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};

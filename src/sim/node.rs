@@ -6,6 +6,7 @@ use super::address::{Address, Host, MAX_PEOPLE, NODE_PAIR};
 use super::agenda::Alarm;
 use super::network::Packet;
 use super::scenario::EPOCH;
+use super::survival::Survival;
 use crate::media::Leg;
 use crate::media::Ssrcs;
 use crate::model::millis;
@@ -20,6 +21,7 @@ pub struct Node {
     pub pairs: [u16; MAX_PEOPLE],
     pub shard: Shard,
     pub alarm: Alarm,
+    pub survival: Survival,
     sockets: Sockets,
     received: u64,
 }
@@ -33,29 +35,34 @@ struct Sockets {
     free: Vec<BufferId>,
 }
 
+pub fn empty_shard(seed: u64) -> Shard {
+    // The limits are out of reach, so that the oracle can insist on every packet.
+    let mut shard = Shard::new(Settings {
+        worker: 0,
+        reach: Reach::from_ip(Ipv4Addr::LOCALHOST),
+        ssrcs: Ssrcs::starting_at(1),
+        max_participants: 100,
+        media_rate: Rate::new(10_000, 10_000),
+        floor_rate: Rate::new(10_000, 10_000),
+        max_media_delay: millis(60_000),
+        session_expiry_s: 0,
+        keeps_journal: true,
+        early_media_bytes: 1024,
+        buffers: BUFFERS,
+        seed,
+    });
+    (NODE_PAIR..).step_by(2).take(MAX_PEOPLE).for_each(|pair| shard.add_ports(pair, 0));
+    shard.set_epoch(EPOCH);
+    shard
+}
+
 impl Node {
     pub fn new(host: Host, seed: u64) -> Self {
-        // The limits are out of reach, so that the oracle can insist on every packet.
-        let mut shard = Shard::new(Settings {
-            worker: 0,
-            reach: Reach::from_ip(Ipv4Addr::LOCALHOST),
-            ssrcs: Ssrcs::starting_at(1),
-            max_participants: 100,
-            media_rate: Rate::new(10_000, 10_000),
-            floor_rate: Rate::new(10_000, 10_000),
-            max_media_delay: millis(60_000),
-            session_expiry_s: 0,
-            keeps_journal: true,
-            early_media_bytes: 1024,
-            buffers: BUFFERS,
-            seed,
-        });
-        (NODE_PAIR..).step_by(2).take(MAX_PEOPLE).for_each(|pair| shard.add_ports(pair, 0));
-        shard.set_epoch(EPOCH);
         let free = (0..).take(BUFFERS).map(BufferId).collect();
         let sockets = Sockets { host, room: 0, sent: Vec::new(), held: vec![None; BUFFERS], free };
         Self {
-            shard,
+            shard: empty_shard(seed),
+            survival: Survival::new(seed),
             alarm: Alarm::default(),
             sockets,
             received: 0,

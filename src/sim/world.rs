@@ -184,6 +184,7 @@ impl World {
         if !self.controlling.shard.has_output() {
             self.oracle.all_sent();
         }
+        self.put_survival_to_the_test(Host::Controlling);
         self.wake_when_needed(Host::Controlling);
     }
 
@@ -200,7 +201,17 @@ impl World {
             self.relay_check.all_sent();
         }
         self.participating.check_accounts(0);
+        self.put_survival_to_the_test(Host::Participating);
         self.wake_when_needed(Host::Participating);
+    }
+
+    fn put_survival_to_the_test(&mut self, host: Host) {
+        let (now, Node { shard, survival, .. }) = (self.now, self.node(host).0);
+        let reached = [survival.check_store(now, shard), survival.advance_hand_over(now, shard)];
+        for state in reached.into_iter().flatten() {
+            self.trace(format_args!("  {state:?}"));
+            self.oracle.coverage.note(state);
+        }
     }
 
     fn node(&mut self, host: Host) -> (&mut Node, &mut Agenda) {

@@ -17,6 +17,7 @@ mod transcript;
 
 mod bursts;
 mod datagrams;
+mod expiry;
 mod floors;
 mod identity;
 mod joining;
@@ -34,7 +35,9 @@ mod queue_order;
 mod queue_status;
 mod reports;
 mod rewriting;
+mod sample;
 mod sending;
+mod succession;
 mod timers;
 mod unconfirmed;
 mod unpermitted;
