@@ -7,6 +7,7 @@ use std::alloc::System;
 use std::hint::black_box;
 use std::io::{Read, Write};
 use std::net::{TcpStream, UdpSocket};
+use std::time::{Duration, Instant};
 
 use serde_json::json;
 use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
@@ -14,7 +15,7 @@ use talkburst::wire::poc::{Message, Release, Request, subtype};
 use talkburst::wire::rtp;
 use talkburst::{Config, Server};
 
-use support::{Api, Handset, PATIENCE, patient_session, private_loopback};
+use support::{Api, Handset, PATIENCE, patient_session, private_loopback, wait_until};
 
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
@@ -133,13 +134,14 @@ fn call_api(api: &Api) {
     while stream.read(&mut [0; 256]).unwrap() > 0 {}
 }
 
-fn measure(io: &str) {
+fn start(io: &str, store: &str) -> (Server, Api, Script) {
     let (ip, mut config) = (private_loopback(), Config::default());
     let settings = [
         ("admin", "127.0.0.1:0"),
         ("media-ip", &ip.to_string()),
         ("workers", "1"),
         ("io", io),
+        ("store", store),
         ("media-burst", "1000000"),
         ("floor-burst", "1000000"),
         ("max-media-delay-ms", "60000"),
@@ -166,8 +168,11 @@ fn measure(io: &str) {
     roaming[0].server = roaming[1].server;
     let srtp = json!({"suite": "AES_CM_128_HMAC_SHA1_80", "key": "A".repeat(40)});
     secure.join(&api, "crew", "secure", json!({"srtp": srtp}));
-    let script = Script::new(members, roaming, secure, stranger);
+    (server, api, Script::new(members, roaming, secure, stranger))
+}
 
+fn measure(io: &str) {
+    let (_server, api, script) = start(io, "memory");
     script.play();
     assert!(allocations_during(|| call_api(&api)) > 0, "the server's threads are not counted");
     assert_eq!(allocations_during(|| (0..CYCLES).for_each(|_| script.play())), 0, "on {io}");
@@ -187,8 +192,27 @@ fn measure(io: &str) {
     assert_eq!(script.secure.hear().0.len(), tagged);
 }
 
+/// Saving a change of the floor does allocate. That noting it does not is for the shard's tests.
+fn measure_forwarding_with_a_store() {
+    let folder = tempfile::tempdir().unwrap();
+    let (_server, api, script) = start("uring", folder.path().to_str().unwrap());
+    let [talker, second, chief] = &script.members;
+    script.play();
+    exchange(talker, &script.request, talker, subtype::GRANTED);
+    let talk_for_a_while = || {
+        let began = Instant::now();
+        while began.elapsed() < Duration::from_millis(250) {
+            script.talk(talker, [second, chief]);
+        }
+    };
+    wait_until("the grant is stored", || allocations_during(talk_for_a_while) == 0);
+    assert_eq!(allocations_during(talk_for_a_while), 0);
+    assert!(api.metrics().count("store_writes_total") > 0);
+}
+
 #[test]
 fn forwarding_and_floor_control_allocate_nothing() {
     measure("uring");
     measure("mmsg");
+    measure_forwarding_with_a_store();
 }

@@ -5,6 +5,6 @@ mod codecs;
 mod documents;
 mod exchange;
 mod floors;
-mod phone;
+pub mod phone;
 mod raw;
 mod transport;
