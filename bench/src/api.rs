@@ -62,15 +62,20 @@ impl Api {
 
     pub fn create_session(&self, session: &str, settings: &Value) -> Result<()> {
         interrupt::check()?;
-        let put = || self.call("PUT", &format!("/v1/sessions/{session}"), Some(settings));
+        let put = || self.put_session(session, settings);
         // A node that an earlier load drove to its limit takes no session for about a second.
         for _ in 0..2 {
             match put() {
                 Err(error) if error.is::<Unavailable>() => interrupt::sleep(RETRY_AFTER)?,
-                other => return other.map(drop),
+                other => return other,
             }
         }
-        put().map(drop)
+        put()
+    }
+
+    /// With no second try.
+    pub fn put_session(&self, session: &str, settings: &Value) -> Result<()> {
+        self.call("PUT", &format!("/v1/sessions/{session}"), Some(settings)).map(drop)
     }
 
     pub fn delete_session(&self, session: &str) -> Result<()> {

@@ -12,7 +12,7 @@ fn compare(part: &str, results: &Path) {
     let output = Command::new("unshare")
         .args(["--map-root-user", env!("CARGO_BIN_EXE_talkburst-bench"), "compare"])
         .args(["--parts", part, "--contenders", "uring,rtpengine,bare", "--shapes", "2x3"])
-        .args(["--seconds", "0.3", "--rounds", "1", "--json"])
+        .args(["--seconds", "0.3", "--rounds", "1", "--participants", "1000", "--json"])
         .arg(results)
         .output()
         .unwrap();
@@ -75,4 +75,18 @@ fn both_relays_encrypt_for_each_listener_with_both_suites() {
             assert_eq!(race["delivery"][place]["received"], 5 * 2 * 3);
         }
     }
+}
+
+#[test]
+fn a_small_node_is_handed_over_and_restored() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("results.json");
+    compare("recovery", &file);
+
+    let results: Value = serde_json::from_slice(&fs::read(file).unwrap()).unwrap();
+    let figures = &results["recovery"]["figures"];
+    let hand_over = ["packets", "calls", "lost", "doubled", "failed_calls"];
+    let hand_over = hand_over.map(|name| figures["hand_over"][name].as_u64().unwrap());
+    assert!(matches!(hand_over, [(1000..), (3..), 0, 0, 0]), "{figures}");
+    assert!(figures["crashes"][0]["restore_seconds"].as_f64().unwrap() > 0.0);
 }

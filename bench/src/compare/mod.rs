@@ -22,13 +22,13 @@ use clap::{ArgAction, Args, ValueEnum};
 
 use crate::{Verdict, args, interrupt, report};
 use lab::Lab;
-use parts::{cpu, delivery, grant, overload, scale, spread, srtp};
+use parts::{cpu, delivery, grant, overload, recovery, scale, spread, srtp};
 
 #[derive(Args)]
 pub struct Options {
     /// What to measure
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
-    #[arg(default_value = "cpu,delivery,srtp,grant,scale,overload,spread")]
+    #[arg(default_value = "cpu,delivery,srtp,grant,scale,overload,spread,recovery")]
     parts: Vec<Part>,
     /// The relays. The parts after cpu and delivery use talkburst's first back end in this list
     #[arg(long, value_delimiter = ',', action = ArgAction::Set)]
@@ -41,10 +41,10 @@ pub struct Options {
     /// The length of one run
     #[arg(long, default_value = "3", value_parser = args::seconds)]
     seconds: Duration,
-    /// Runs of each case in cpu, srtp and grant
+    /// Runs of each case in cpu, srtp and grant, and kills in recovery
     #[arg(long, value_name = "N", default_value = "3", value_parser = args::at_least::<1>)]
     rounds: usize,
-    /// The size of the node in scale
+    /// The size of the node in scale, and up to 100000 in recovery
     #[arg(long, value_name = "N", default_value = "1000000", value_parser = args::at_least::<1000>)]
     participants: usize,
     /// The server to measure [default: the talkburst beside this program]
@@ -82,6 +82,8 @@ enum Part {
     Overload,
     /// Unequal groups over two workers
     Spread,
+    /// A hand-over in mid-burst, and restoring from the store after a kill
+    Recovery,
 }
 
 impl Options {
@@ -129,6 +131,7 @@ pub fn execute(options: &Options) -> Result<Verdict> {
             Part::Scale => results.scale = conditions.of(scale::measure(lab, options)?),
             Part::Overload => results.overload = conditions.of(overload::measure(lab, options)?),
             Part::Spread => results.spread = conditions.of(spread::measure(lab, options)?),
+            Part::Recovery => results.recovery = conditions.of(recovery::measure(lab, options)?),
         }
         if let Some(json) = &options.json {
             results.merge_into(json)?;

@@ -1,6 +1,8 @@
 //! A `talkburst serve` in the relay's namespace.
 
+use std::ffi::OsStr;
 use std::net::SocketAddr;
+use std::sync::LazyLock;
 
 use anyhow::Result;
 use serde_json::json;
@@ -13,6 +15,9 @@ use super::roster::Roster;
 use crate::api::Api;
 use crate::load::{Group, Media, Script};
 
+/// One for all nodes, so that a client of one is a client of its successor.
+static TOKEN: LazyLock<String> = LazyLock::new(|| format!("{:032x}", fastrand::u128(..)));
+
 pub struct Node {
     pub process: Process,
     pub api: Api,
@@ -22,14 +27,24 @@ impl Node {
     /// With a worker on each of `cores`, and otherwise the defaults. Settings are passed as
     /// variables, so that `--talkburst-flags` can override any of them.
     pub fn start(lab: &Lab, options: &Options, kind: Contender, cores: &[usize]) -> Result<Self> {
+        Self::start_with(lab, options, kind, cores, &[])
+    }
+
+    /// The same with further variables.
+    pub fn start_with(
+        lab: &Lab,
+        options: &Options,
+        kind: Contender,
+        cores: &[usize],
+        settings: &[(&str, &OsStr)],
+    ) -> Result<Self> {
         let mut command = lab.relay_command(options.talkburst()?, cores);
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("TALKBURST_") {
                 command.env_remove(name);
             }
         }
-        let (admin, token) =
-            (SocketAddr::new(RELAY_IP, 8780), format!("{:032x}", fastrand::u128(..)));
+        let (admin, token) = (SocketAddr::new(RELAY_IP, 8780), TOKEN.clone());
         command
             .envs(kind.talkburst_settings().unwrap_or_default().iter().copied())
             .env("TALKBURST_ADMIN", admin.to_string())
@@ -37,6 +52,7 @@ impl Node {
             .env("TALKBURST_MEDIA_IP", RELAY_IP.to_string())
             .env("TALKBURST_WORKERS", cores.len().to_string())
             .env("TALKBURST_LOG_LEVEL", "warn")
+            .envs(settings.iter().copied())
             .arg("serve")
             .args(options.talkburst_flags.split_whitespace());
         let mut process = Process::spawn("talkburst", &mut command)?;

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::parts::{cpu, delivery, grant, overload, scale, spread, srtp};
+use super::parts::{cpu, delivery, grant, overload, recovery, scale, spread, srtp};
 use super::{Contender, Options, lab};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -21,6 +21,7 @@ pub struct Results {
     pub scale: Option<Measured<scale::Scale>>,
     pub overload: Option<Measured<overload::Overload>>,
     pub spread: Option<Measured<spread::Spread>>,
+    pub recovery: Option<Measured<recovery::Recovery>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -76,7 +77,9 @@ impl Results {
         let mut cells = cpu.flat_map(|cpu| &cpu.cells);
         let checks = self.delivery.iter().flat_map(|delivery| &delivery.figures);
         let mut checks = checks.chain(races().flat_map(|race| &race.delivery));
-        cells.any(|cell| cell.runs.is_empty()) || checks.any(|check| !check.faults.is_empty())
+        cells.any(|cell| cell.runs.is_empty())
+            || checks.any(|check| !check.faults.is_empty())
+            || self.recovery.iter().any(|part| !part.figures.hand_over.is_clean())
     }
 }
 

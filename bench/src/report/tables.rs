@@ -170,6 +170,7 @@ fn conditions(results: &Results) -> String {
         ("scale", results.scale.as_ref().map(|part| &part.conditions)),
         ("overload", results.overload.as_ref().map(|part| &part.conditions)),
         ("spread", results.spread.as_ref().map(|part| &part.conditions)),
+        ("recovery", results.recovery.as_ref().map(|part| &part.conditions)),
     ];
     let mut alike: Vec<(Vec<&str>, &Conditions)> = Vec::new();
     for (name, conditions) in parts.into_iter().filter_map(|(name, part)| Some((name, part?))) {

@@ -4,6 +4,7 @@ use super::{count, milliseconds, percent};
 use crate::compare::parts::cpu::Cpu;
 use crate::compare::parts::grant::{self, Grant};
 use crate::compare::parts::overload::Overload;
+use crate::compare::parts::recovery::{Crash, Recovery};
 use crate::compare::parts::scale::Scale;
 use crate::compare::parts::spread::Spread;
 use crate::compare::parts::srtp::Race;
@@ -32,6 +33,7 @@ pub fn all(results: &Results) -> Vec<Target> {
     targets.extend(results.scale.iter().flat_map(|part| scale(&part.figures)));
     targets.extend(results.overload.iter().flat_map(|part| overload(&part.figures)));
     targets.extend(results.spread.iter().map(|part| spread(&part.figures)));
+    targets.extend(results.recovery.iter().flat_map(|part| recovery(&part.figures)));
     targets
 }
 
@@ -179,4 +181,44 @@ fn spread(spread: &Spread) -> Target {
         format!("{} (loads: {})", percent(share), each.join(" and ")),
         share <= 0.6,
     )
+}
+
+fn recovery(Recovery { participants, hand_over: run, crashes }: &Recovery) -> [Target; 4] {
+    let size = format!("{} participants", count(*participants as f64));
+    let worst = |figure: fn(&Crash) -> f64| crashes.iter().map(figure).fold(0.0, f64::max);
+    let (restore, staleness) = (worst(|it| it.restore_seconds), worst(|it| it.staleness_ms));
+    let (kills, packets, calls) =
+        (crashes.len(), count(run.packets as f64), count(run.calls as f64));
+    [
+        target(
+            &format!("Restoring after a kill, {size}"),
+            "Under 5 s",
+            format!("{restore:.2} s (the worst of {kills})"),
+            restore < 5.0,
+        ),
+        target(
+            "The floor after a kill",
+            "At most 100 ms stale",
+            format!("{staleness:.0} ms (the worst of {kills})"),
+            staleness <= 100.0,
+        ),
+        target(
+            &format!("Hand-over in mid-burst, {size}"),
+            "No packet lost or doubled",
+            format!(
+                "{} lost and {} doubled of {packets}; longest gap {:.0} ms",
+                run.lost, run.doubled, run.longest_gap_ms
+            ),
+            run.lost + run.doubled == 0,
+        ),
+        target(
+            "Hand-over: the API",
+            "No call fails",
+            format!(
+                "{} of {calls} failed; the slowest took {:.0} ms",
+                run.failed_calls, run.slowest_call_ms
+            ),
+            run.failed_calls == 0,
+        ),
+    ]
 }

@@ -4,6 +4,7 @@ pub mod cpu;
 pub mod delivery;
 pub mod grant;
 pub mod overload;
+pub mod recovery;
 pub mod scale;
 pub mod spread;
 pub mod srtp;

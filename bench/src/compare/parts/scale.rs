@@ -16,8 +16,8 @@ use crate::compare::rtpengine::Rtpengine;
 use crate::compare::{Contender, Options, median};
 use crate::interrupt;
 
-const MEMBERS: usize = 10;
-const CONNECTIONS: usize = 8;
+pub(super) const MEMBERS: usize = 10;
+pub(super) const CONNECTIONS: usize = 8;
 /// The sessions of the small node, and those that are added to time the joins.
 const FEW_SESSIONS: usize = 100;
 /// At two descriptors each, this many fit the usual limits.
@@ -115,7 +115,11 @@ fn fill(api: &Api, session: usize) -> Result<()> {
     })
 }
 
-fn populate(connections: &[Api], sessions: Range<usize>, bar: &ProgressBar) -> Result<()> {
+pub(super) fn populate(
+    connections: &[Api],
+    sessions: Range<usize>,
+    bar: &ProgressBar,
+) -> Result<()> {
     in_parallel(connections, sessions, |api, session| {
         bar.inc(1);
         create(api, session).and_then(|()| fill(api, session))
