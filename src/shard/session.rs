@@ -245,7 +245,8 @@ impl Session {
             },
         };
         let result = input(floor, &mut Turn { now, rules: &self.settings, sink: &mut scribe });
-        let has_changed = scribe.has_reported;
+        // An originator who waits for its first invitee is queued with no event.
+        let has_changed = scribe.has_reported || floor.queue_len() != queued_before;
 
         desk.stats.queue_depth = desk.stats.queue_depth + floor.queue_len() - queued_before;
         if !floor.is_delayed() {

@@ -77,3 +77,12 @@ fn every_timer_runs_on_whatever_the_successors_clock_reads() {
         assert!(actual == expected, "{ahead_s} s ahead: lacks {missing:?}, and has {extra:?}");
     }
 }
+
+#[test]
+fn an_originators_request_is_saved_though_it_raises_no_event() {
+    let mut rig = Rig::new(json!({}));
+    rig.shard().take_changes(Moment::ZERO);
+    rig.put("a", json!({"implicit_request": true}));
+    let changes = rig.shard().take_changes(Moment::ZERO);
+    assert!(changes.records.iter().any(|(_, part, _)| *part == crate::shard::Part::Floors));
+}
