@@ -4,7 +4,7 @@ use std::net::{SocketAddr, TcpListener};
 use std::os::fd::AsFd;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::process::{Pid, PidfdFlags, Signal, pidfd_open, pidfd_send_signal};
@@ -47,20 +47,17 @@ impl Predecessor<'_> {
         let mut given = Given::default();
         let Err(error) = self.give(&mut channel, node.as_deref(), copied, &mut given) else {
             let _ = sd_notify::notify(&[sd_notify::NotifyState::MainPid(pid)]);
-            self.host.phase.send_modify(|phase| *phase = Phase::Succeeded.max(*phase));
+            // In this order: whoever sees the phase takes a missing node for success.
             self.host.node.send_replace(None);
+            self.host.phase.send_modify(|phase| *phase = Phase::Succeeded.max(*phase));
             return Ok(());
         };
 
         channel.report(&error);
-        // One that is only stuck could wake up, and take datagrams from our sockets.
-        if let Some(process) = process {
-            let ended = &mut [PollFd::new(&process, PollFlags::IN)];
-            let moment = std::time::Duration::from_millis(100).try_into().ok();
-            if poll(ended, moment.as_ref()) != Ok(1) {
-                let _ = pidfd_send_signal(&process, Signal::KILL);
-                let _ = poll(ended, moment.as_ref());
-            }
+        // One that hangs up has let go of our sockets. One that is stuck could wake up and read them.
+        if let Some(process) = process.filter(|_| !shows(&channel, PollFlags::RDHUP)) {
+            let _ = pidfd_send_signal(&process, Signal::KILL);
+            shows(&process, PollFlags::IN);
         }
         if let Some(node) = node {
             node.skip_ssrcs(2 * SERIAL_LEAD);
@@ -129,6 +126,12 @@ impl Predecessor<'_> {
         channel.expect(&Message::Commit)?;
         channel.send(&Message::Farewell)
     }
+}
+
+/// Waits a moment for `event`.
+fn shows(descriptor: &impl AsFd, event: PollFlags) -> bool {
+    let moment = Duration::from_millis(100).try_into().ok();
+    poll(&mut [PollFd::new(descriptor, event)], moment.as_ref()) == Ok(1)
 }
 
 fn copy_worker(channel: &mut Channel, node: &Node, worker: usize) -> Result<Vec<Id>, StartError> {
