@@ -189,9 +189,7 @@ impl Floor {
     }
 
     pub fn excuse_silence(&mut self, now: Moment) {
-        if let State::Taken(burst) = &mut self.state {
-            burst.heard_at = now;
-        }
+        self.bursts.iter_mut().for_each(|burst| burst.heard_at = now);
     }
 
     /// Nobody could be heard while the node was away, and some may have missed the last Taken.
@@ -202,7 +200,7 @@ impl Floor {
                 *idle = Idle { inactive_since: idle.inactive_since.and(Some(now)), repeat: None };
             }
             State::Taken => {
-                self.bursts.iter_mut().for_each(|burst| burst.heard_at = now);
+                self.excuse_silence(now);
                 self.announce_again();
             }
             State::PlayingOut { .. } => {}

@@ -32,14 +32,20 @@ fn a_request_is_granted_and_the_next_denied(io: &str) {
     let relay = Relay::start(io);
     relay.create_session("crew", patient_session());
     let [anna, ben] = ["anna", "ben"].map(|id| relay.join("crew", id, json!({"name": id})));
-    assert_eq!(relay.floor("crew"), json!({"state": "idle", "talker": null, "talkers": [], "queue": []}));
+    assert_eq!(
+        relay.floor("crew"),
+        json!({"state": "idle", "talker": null, "talkers": [], "queue": []})
+    );
 
     anna.take_floor();
     let packet = ben.wait_for(subtype::TAKEN);
     let Message::Taken(taken) = packet.message() else { unreachable!() };
     assert_eq!((taken.uri, taken.nick), (&b"sip:anna@example.org"[..], Some(&b"anna"[..])));
     assert_eq!(taken.talker_ssrc, Some(anna.ssrc));
-    assert_eq!(relay.floor("crew"), json!({"state": "taken", "talker": "anna", "talkers": ["anna"], "queue": []}));
+    assert_eq!(
+        relay.floor("crew"),
+        json!({"state": "taken", "talker": "anna", "talkers": ["anna"], "queue": []})
+    );
 
     ben.request(1);
     let deny = ben.wait_for(subtype::DENY);
@@ -69,7 +75,10 @@ fn the_queue_is_served_by_priority(io: &str) {
     urgent.wait_for(subtype::GRANTED);
     urgent.release(None);
     normal.wait_for(subtype::GRANTED);
-    assert_eq!(relay.floor("crew"), json!({"state": "taken", "talker": "p1", "talkers": ["p1"], "queue": []}));
+    assert_eq!(
+        relay.floor("crew"),
+        json!({"state": "taken", "talker": "p1", "talkers": ["p1"], "queue": []})
+    );
 }
 
 fn a_pre_emptive_request_takes_the_floor(io: &str) {

@@ -24,7 +24,7 @@ fn each_packet_and_each_change_starts_the_time_anew_but_reading_does_not() {
         |rig| rig.configure(json!({})),
         |rig| rig.put("c", json!({})),
         |rig| rig.leave("b"),
-        |rig| drop(rig.call(FloorCall::Revoke)),
+        |rig| drop(rig.call(FloorCall::Revoke(None))),
     ];
     for sign in signs_of_life {
         let mut rig = expiring(json!({}));

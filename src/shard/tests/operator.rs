@@ -144,5 +144,8 @@ fn the_floor_document_shows_the_talker_and_the_queue() {
     rig.send("b", request(2));
     rig.wait(812);
     let entry = json!({"participant": "b", "priority": 2, "position": 1, "waiting_ms": 812});
-    assert_eq!(json!(rig.floor()), json!({"state": "taken", "talker": "a", "talkers": ["a"], "queue": [entry]}));
+    assert_eq!(
+        json!(rig.floor()),
+        json!({"state": "taken", "talker": "a", "talkers": ["a"], "queue": [entry]})
+    );
 }
