@@ -5,11 +5,12 @@ use std::sync::{Arc, LazyLock};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1};
 
 pub const EXIT_STATUS: u8 = 130;
 
 static RAISED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static FINISH: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
 /// The first signal asks for an orderly end. A second one does not wait for it.
 pub fn watch() -> Result<()> {
@@ -22,6 +23,16 @@ pub fn watch() -> Result<()> {
         signal_hook::flag::register(signal, RAISED.clone())?;
     }
     Ok(())
+}
+
+/// From now on, SIGUSR1 ends the talking early, with the usual results.
+pub fn allow_early_finish() -> Result<()> {
+    signal_hook::flag::register(SIGUSR1, FINISH.clone())?;
+    Ok(())
+}
+
+pub fn asked_to_finish() -> bool {
+    FINISH.load(Ordering::Relaxed)
 }
 
 pub fn raised() -> bool {

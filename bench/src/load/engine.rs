@@ -86,7 +86,7 @@ impl<'a> Engine<'a> {
         let give_up = now() + LINGER;
         while self.receive()? && now() < give_up {}
         let start = now() + Duration::from_millis(2);
-        let (end, mut timetable) = (start + duration, stagger(self.groups, start));
+        let (mut end, mut timetable) = (start + duration, stagger(self.groups, start));
         let (mut busy, mut report_at) = (Duration::ZERO, start);
         while let Some(&Reverse((next_due, _))) = timetable.peek() {
             let turn_began = now();
@@ -95,6 +95,9 @@ impl<'a> Engine<'a> {
             }
             if turn_began >= report_at {
                 interrupt::check()?;
+                if interrupt::asked_to_finish() {
+                    end = end.min(turn_began + REPORT_EVERY);
+                }
                 watcher(turn_began - start);
                 report_at = turn_began + REPORT_EVERY;
             }
@@ -105,7 +108,9 @@ impl<'a> Engine<'a> {
                 busy += now() - turn_began;
             }
         }
-        self.tally.busy = busy.div_duration_f64(duration).min(1.0);
+        self.groups.iter_mut().for_each(|group| group.end_run(end, &mut self.tally));
+        self.tally.duration = end - start;
+        self.tally.busy = busy.div_duration_f64(end - start).min(1.0);
         Ok(self.tally)
     }
 

@@ -20,12 +20,21 @@ pub struct Member {
     ports: Ports,
     last_sequence: Option<u16>,
     hearing: Hearing,
+    /// When it last heard speech or spoke.
+    last_sound: Option<Duration>,
     srtp: Option<Box<Protection>>,
 }
 
 impl Member {
     pub fn new(socket: UdpSocket, ports: Ports) -> Self {
-        Self { socket, ports, last_sequence: None, hearing: Hearing::default(), srtp: None }
+        Self {
+            socket,
+            ports,
+            last_sequence: None,
+            hearing: Hearing::default(),
+            last_sound: None,
+            srtp: None,
+        }
     }
 
     fn send(&mut self, bytes: &[u8], to: SocketAddr) -> bool {
@@ -67,6 +76,12 @@ impl Group {
 
     pub(super) fn begin_run(&mut self) {
         self.first_number = self.next_number;
+        self.members.iter_mut().for_each(|member| member.last_sound = None);
+    }
+
+    /// Counts the silence of those whose audio never came back.
+    pub(super) fn end_run(&mut self, end: Duration, tally: &mut Tally) {
+        self.members.iter_mut().for_each(|member| tally.gaps.note(&mut member.last_sound, end));
     }
 
     pub(super) fn is_at_rest(&self) -> bool {
@@ -122,20 +137,22 @@ impl Group {
         if stamp.number < self.first_number {
             return;
         }
-        let arrival = self.members[listener].hearing.note(stamp.number);
+        let arrival = self.members[listener].hearing.note(stamp.number, stamp.talker);
         if arrival == Arrival::Duplicate {
             tally.duplicated += 1;
             return;
         }
         tally.received += 1;
-        tally.reordered += u64::from(arrival == Arrival::Reordered);
+        tally.reordered += u64::from(arrival != Arrival::InOrder);
+        tally.overlapping += u64::from(arrival == Arrival::Overlapping);
+        tally.gaps.note(&mut self.members[listener].last_sound, at);
         tally.forwarding.record(stamp.due, at);
     }
 
     fn obey(&mut self, member: usize, message: &Message, at: Duration, tally: &mut Tally) {
         let Some(turns) = &mut self.turns else { return };
         match message {
-            Message::Granted(_) => turns.granted(member, at, tally),
+            Message::Granted(_) => turns.granted(member, at, tally, &mut self.actions),
             Message::Deny(_) => turns.denied(member, tally),
             Message::Revoke(revoke) => {
                 let cut_short = turns.revoked(member, at, &mut self.actions);
@@ -176,6 +193,7 @@ impl Group {
         if sent {
             self.next_number += 1;
             tally.sent += 1;
+            self.members[member].last_sound = Some(due);
             tally.late_sends += u64::from(late);
             tally.expected += self.members.len() as u64 - 1;
         }

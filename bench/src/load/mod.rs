@@ -1,6 +1,7 @@
 //! The load generator: members with real sockets who take turns to talk, and check what they hear.
 
 mod engine;
+mod gaps;
 mod group;
 mod hearing;
 mod packet;
@@ -10,6 +11,7 @@ mod tally;
 mod turns;
 
 pub use engine::play;
+pub use gaps::Outage;
 pub use group::{Group, Member};
 pub use packet::Media;
 pub use protection::{Keys, Suite};

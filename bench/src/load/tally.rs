@@ -5,6 +5,8 @@ use std::time::Duration;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
+use super::gaps::Gaps;
+
 /// A send is late when it leaves this long after it was due.
 pub const LATE: Duration = Duration::from_millis(1);
 
@@ -17,6 +19,8 @@ pub struct Tally {
     pub received: u64,
     pub duplicated: u64,
     pub reordered: u64,
+    /// Those of the reordered that came after another talker's.
+    pub overlapping: u64,
     pub wrong_talker: u64,
     pub corrupt: u64,
     pub requests: u64,
@@ -30,6 +34,9 @@ pub struct Tally {
     pub socket_drops: u64,
     /// The share of the time that the busiest thread had work.
     pub busy: f64,
+    /// How long the groups talked.
+    pub duration: Duration,
+    pub gaps: Gaps,
     pub grant: Latencies,
     pub forwarding: Latencies,
 }
@@ -49,14 +56,25 @@ impl Tally {
 
     /// Each kind of fault that occurred, in words.
     pub fn faults(&self) -> Vec<String> {
+        self.name_faults(true)
+    }
+
+    /// Without those that any outage causes.
+    pub fn faults_beyond_outages(&self) -> Vec<String> {
+        self.name_faults(false)
+    }
+
+    fn name_faults(&self, with_losses: bool) -> Vec<String> {
+        let loss = |count| if with_losses { count } else { 0 };
         let counts = [
-            (self.lost(), "lost"),
+            (loss(self.lost()), "lost"),
             (self.duplicated, "duplicated"),
             (self.reordered, "reordered"),
+            (self.overlapping, "over another talker"),
             (self.wrong_talker, "from the wrong talker"),
             (self.corrupt, "corrupt"),
-            (self.denied, "denied"),
-            (self.unanswered(), "unanswered"),
+            (loss(self.denied), "denied"),
+            (loss(self.unanswered()), "unanswered"),
         ];
         let occurred = counts.into_iter().filter(|(count, _)| *count > 0);
         occurred.map(|(count, what)| format!("{count} {what}")).collect()
@@ -81,6 +99,7 @@ impl Tally {
             received: self.received + other.received,
             duplicated: self.duplicated + other.duplicated,
             reordered: self.reordered + other.reordered,
+            overlapping: self.overlapping + other.overlapping,
             wrong_talker: self.wrong_talker + other.wrong_talker,
             corrupt: self.corrupt + other.corrupt,
             requests: self.requests + other.requests,
@@ -93,6 +112,8 @@ impl Tally {
             send_errors: self.send_errors + other.send_errors,
             socket_drops: self.socket_drops + other.socket_drops,
             busy: self.busy.max(other.busy),
+            duration: self.duration.max(other.duration),
+            gaps: self.gaps.merge(other.gaps),
             grant: Latencies(self.grant.0 + other.grant.0),
             forwarding: Latencies(self.forwarding.0 + other.forwarding.0),
         }

@@ -118,8 +118,20 @@ impl Turns {
         self.burst.is_none() && self.claim.is_none()
     }
 
-    pub fn granted(&mut self, member: usize, arrived: Duration, tally: &mut Tally) {
-        let Some(claim) = self.claim.take_if(|claim| claim.member == member) else { return };
+    pub fn granted(
+        &mut self,
+        member: usize,
+        arrived: Duration,
+        tally: &mut Tally,
+        actions: &mut Vec<Action>,
+    ) {
+        let Some(claim) = self.claim.take_if(|claim| claim.member == member) else {
+            // A server that was restored may grant a request that is long over.
+            if self.burst.is_none_or(|burst| burst.talker != member) {
+                actions.push(Action::Abandon(member));
+            }
+            return;
+        };
         tally.granted += 1;
         if let Some(due) = claim.timed_from {
             tally.grant.record(due, arrived);
@@ -199,7 +211,7 @@ mod tests {
         let (mut turns, mut tally, mut actions) =
             (Turns::new(script, 2, 0), Tally::default(), vec![]);
         turns.tick(Duration::ZERO, &mut tally, &mut actions);
-        turns.granted(1, Duration::ZERO, &mut tally);
+        turns.granted(1, Duration::ZERO, &mut tally, &mut actions);
         turns.wind_down(Duration::ZERO, &mut tally, &mut actions);
         assert!(matches!(actions[..], [Action::Request { member: 1, .. }, Action::Abandon(1)]));
         assert!(turns.is_at_rest());

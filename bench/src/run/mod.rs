@@ -33,6 +33,9 @@ pub struct Options {
     /// Groups that talk at the same time
     #[arg(long, value_name = "N", default_value = "10", value_parser = args::at_least::<1>)]
     groups: usize,
+    /// Further groups that only join, to fill the server
+    #[arg(long, value_name = "N", default_value = "0", value_parser = args::at_least::<0>)]
+    quiet_groups: usize,
     /// Members of each group, the talker included
     #[arg(long, value_name = "N", default_value = "10", value_parser = args::at_least::<2>)]
     members: usize,
@@ -51,6 +54,9 @@ pub struct Options {
     /// The share of bursts that another member pre-empts
     #[arg(long, value_name = "SHARE", default_value = "0.05", value_parser = args::share)]
     pre_emption: f64,
+    /// Expect outages: lost packets and failed requests are counted, but are no fault
+    #[arg(long, conflicts_with = "search_up_to")]
+    ride_out: bool,
     /// Generator threads
     #[arg(long, value_name = "N", default_value = "1", value_parser = args::at_least::<1>)]
     threads: usize,
@@ -130,6 +136,9 @@ pub fn execute(options: &Options) -> Result<Verdict> {
     };
     let json = options.json.as_ref().map(create).transpose()?;
     interrupt::watch()?;
+    if options.search_up_to.is_none() {
+        interrupt::allow_early_finish()?;
+    }
 
     let mut search = Search::new(options.groups, options.search_up_to.unwrap_or(options.groups));
     let mut runs = Vec::new();

@@ -6,11 +6,12 @@ use indicatif::HumanCount;
 use serde::Serialize;
 
 use super::{MediaKind, Options};
-use crate::load::{Percentiles, Tally};
+use crate::load::{Outage, Percentiles, Tally};
 
 #[derive(Serialize)]
 pub struct Summary {
     groups: usize,
+    quiet_groups: usize,
     members: usize,
     media: MediaKind,
     seconds: f64,
@@ -18,6 +19,8 @@ pub struct Summary {
     floor: Floor,
     grant_latency_us: Option<Percentiles>,
     forwarding_latency_us: Option<Percentiles>,
+    longest_gap_ms: u128,
+    outages: Vec<Outage>,
     pub faults: Vec<String>,
     generator_limits: Vec<String>,
 }
@@ -31,6 +34,7 @@ struct Packets {
     lost: u64,
     duplicated: u64,
     reordered: u64,
+    overlapping: u64,
     wrong_talker: u64,
     corrupt: u64,
 }
@@ -48,9 +52,10 @@ struct Floor {
 
 impl Summary {
     pub fn new(options: &Options, groups: usize, tally: &Tally) -> Self {
-        let seconds = options.seconds.as_secs_f64();
+        let seconds = tally.duration.as_secs_f64();
         Self {
             groups,
+            quiet_groups: options.quiet_groups,
             members: options.members,
             media: options.media,
             seconds,
@@ -62,6 +67,7 @@ impl Summary {
                 lost: tally.lost(),
                 duplicated: tally.duplicated,
                 reordered: tally.reordered,
+                overlapping: tally.overlapping,
                 wrong_talker: tally.wrong_talker,
                 corrupt: tally.corrupt,
             },
@@ -76,7 +82,9 @@ impl Summary {
             },
             grant_latency_us: tally.grant.percentiles(),
             forwarding_latency_us: tally.forwarding.percentiles(),
-            faults: tally.faults(),
+            longest_gap_ms: tally.gaps.longest.as_millis(),
+            outages: tally.gaps.outages(),
+            faults: if options.ride_out { tally.faults_beyond_outages() } else { tally.faults() },
             generator_limits: tally.generator_limits(),
         }
     }
@@ -98,6 +106,8 @@ impl fmt::Display for Summary {
         writeln!(out, "{queued} queued, {pre_empted} pre-empted, {repeated} repeated")?;
         writeln!(out, "  grant       {}", latency(self.grant_latency_us))?;
         writeln!(out, "  forwarding  {}", latency(self.forwarding_latency_us))?;
+        let (longest, outages) = (self.longest_gap_ms, self.outages.len());
+        writeln!(out, "  audio gaps  longest {longest} ms, outages {outages}")?;
         let faults = if self.faults.is_empty() { "none".into() } else { self.faults.join(", ") };
         write!(out, "  faults      {faults}")?;
         if floor.granted == 0 {

@@ -10,15 +10,17 @@ use super::Options;
 use crate::api::Api;
 use crate::load::{self, Group, Member, Tally};
 
+const JOINS_AT_ONCE: usize = 16;
+
 pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
     // Declared first, so that the sockets stay open until the server has stopped sending to them.
-    let mut talking = Vec::new();
+    let (mut talking, mut quiet) = (Vec::new(), Vec::new());
     let mut sessions = Sessions { api, created: Vec::new() };
     let prefix = format!("bench-{:08x}", fastrand::u32(..));
-    let joining = progress("joining", (groups * options.members) as u64);
+    let joining = progress("joining", ((groups + options.quiet_groups) * options.members) as u64);
     for id in 0..groups {
         let session = format!("{prefix}-{id}");
-        sessions.create(&session)?;
+        sessions.create(&session, Duration::ZERO)?;
         let members = (0..options.members).map(|seat| {
             joining.inc(1);
             join(options, api, &session, seat)
@@ -26,8 +28,27 @@ pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
         let members = members.collect::<Result<_>>()?;
         talking.push(Group::new(id, options.media(), members, Some(options.script())));
     }
+    let names: Vec<_> = (0..options.quiet_groups).map(|id| format!("{prefix}-q{id}")).collect();
+    // Each is filled before many more are made, because a cluster places sessions by load.
+    for batch in names.chunks(JOINS_AT_ONCE) {
+        batch.iter().try_for_each(|session| sessions.create(session, options.seconds))?;
+        quiet.extend(fill(options, api, batch)?);
+        joining.inc((batch.len() * options.members) as u64);
+    }
     drop(joining);
     talk(options, &mut talking)
+}
+
+/// Joins the members of each session over a connection of its own.
+fn fill(options: &Options, api: &Api, sessions: &[String]) -> Result<Vec<Vec<Member>>> {
+    let join_all = |session| {
+        let api = api.another_connection();
+        (0..options.members).map(|seat| join(options, &api, session, seat)).collect()
+    };
+    std::thread::scope(|scope| {
+        let threads: Vec<_> = sessions.iter().map(|it| scope.spawn(move || join_all(it))).collect();
+        threads.into_iter().map(|it| it.join().ok().context("a joining thread failed")?).collect()
+    })
 }
 
 fn join(options: &Options, api: &Api, session: &str, seat: usize) -> Result<Member> {
@@ -70,9 +91,9 @@ struct Sessions<'a> {
 }
 
 impl Sessions<'_> {
-    fn create(&mut self, session: &str) -> Result<()> {
+    fn create(&mut self, session: &str, planned_silence: Duration) -> Result<()> {
         // A burst may have any length. If the generator is killed, T4 removes what it left.
-        let timers = json!({"t2_ms": 0, "t4_ms": 600_000});
+        let timers = json!({"t2_ms": 0, "t4_ms": 600_000 + planned_silence.as_millis()});
         let settings = json!({"timers": timers, "max_revokes": 0, "end_on_inactivity": true});
         self.api.create_session(session, &settings)?;
         self.created.push(session.to_owned());

@@ -39,6 +39,13 @@ fn metric(server: &Server, series: &str) -> u64 {
     text.lines().find_map(|line| line.strip_prefix(&name)).unwrap().parse().unwrap()
 }
 
+fn wait_for_speech(server: &Server) {
+    let give_up = Instant::now() + Duration::from_secs(30);
+    while metric(server, "packets_sent_total{kind=\"media\"}") == 0 && Instant::now() < give_up {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
 fn fields(object: &Value) -> String {
     let mut names: Vec<_> = object.as_object().unwrap().keys().map(String::as_str).collect();
     names.sort_unstable();
@@ -88,12 +95,13 @@ fn a_search_writes_every_load_with_the_promised_fields() {
     assert_eq!(runs.iter().map(|run| run["groups"].clone()).collect::<Vec<_>>(), [1, 2, 3]);
     assert_eq!(
         fields(&runs[0]),
-        "faults floor forwarding_latency_us generator_limits grant_latency_us groups media \
-         members packets seconds"
+        "faults floor forwarding_latency_us generator_limits grant_latency_us groups \
+         longest_gap_ms media members outages packets quiet_groups seconds"
     );
     assert_eq!(
         fields(&runs[0]["packets"]),
-        "corrupt duplicated expected lost received received_per_second reordered sent wrong_talker"
+        "corrupt duplicated expected lost overlapping received received_per_second reordered sent \
+         wrong_talker"
     );
     assert_eq!(
         fields(&runs[0]["floor"]),
@@ -129,14 +137,34 @@ fn ctrl_c_leaves_no_session() {
     let server = server(&[]);
     let mut command = run_against(server.admin_addr(), "--groups 3 --members 2 --seconds 60");
     let mut child = command.stderr(Stdio::null()).spawn().unwrap();
-    let give_up = Instant::now() + Duration::from_secs(30);
-    while metric(&server, "packets_forwarded_total") == 0 && Instant::now() < give_up {
-        std::thread::sleep(Duration::from_millis(10));
-    }
+    wait_for_speech(&server);
     let sessions_meanwhile = metric(&server, "sessions");
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
     assert_eq!(child.wait().unwrap().code(), Some(130));
     assert_eq!((sessions_meanwhile, metric(&server, "sessions")), (3, 0));
+}
+
+#[test]
+fn riding_out_reports_audio_that_never_came_back_when_told_to_finish() {
+    let (server, results) = (server(&[]), tempfile::NamedTempFile::new().unwrap());
+    let flags = "--groups 1 --quiet-groups 20 --members 3 --seconds 60 --ride-out --json";
+    let mut command = run_against(server.admin_addr(), flags);
+    let command = command.arg(results.path()).stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = command.spawn().unwrap();
+    wait_for_speech(&server);
+    let participants = metric(&server, "participants");
+    drop(server);
+    // The outage that is to be measured.
+    std::thread::sleep(Duration::from_millis(500));
+    kill_process(Pid::from_child(&child), Signal::USR1).unwrap();
+    assert_eq!((child.wait().unwrap().code(), participants), (Some(0), 63));
+
+    let run = &serde_json::from_reader::<_, Value>(results).unwrap()["runs"][0];
+    assert!(run["seconds"].as_f64() < Some(60.0), "{run}");
+    assert!(run["packets"]["lost"] != 0 || run["floor"]["unanswered"] != 0, "{run}");
+    let last = run["outages"].as_array().unwrap().last().unwrap();
+    assert!(last["longest_ms"].as_u64() >= Some(500), "{run}");
+    assert!(run["longest_gap_ms"].as_u64() >= last["longest_ms"].as_u64(), "{run}");
 }
 
 #[test]
