@@ -1,5 +1,6 @@
 //! A second network namespace for handsets, joined to the test's own by veth pairs.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::os::fd::AsFd;
 use std::process::Command;
@@ -69,12 +70,23 @@ impl Far {
         self.run(&["ip", "-batch", "-"], commands)
     }
 
-    /// A socket stays in the namespace that it was made in.
+    /// Starts `program` in the namespace, as the very process that is spawned.
+    pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let mut command = Command::new("nsenter");
+        command.args(["--net", "--target", &self.pid().to_string()]).arg(program);
+        command
+    }
+
     pub fn handset(&self, ip: &str) -> Handset {
+        self.open(|| Handset::bind(ip.parse().unwrap()))
+    }
+
+    /// A socket stays in the namespace that it was made in.
+    pub fn open<T: Send>(&self, sockets: impl FnOnce() -> T + Send) -> T {
         let namespace = File::open(format!("/proc/{}/ns/net", self.holder.child.id())).unwrap();
         let bind = || {
             move_into_link_name_space(namespace.as_fd(), Some(LinkNameSpaceType::Network)).unwrap();
-            Handset::bind(ip.parse().unwrap())
+            sockets()
         };
         std::thread::scope(|scope| scope.spawn(bind).join().unwrap())
     }
