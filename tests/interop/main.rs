@@ -11,6 +11,7 @@ mod sdp;
 mod sip;
 mod srtp;
 mod terminal;
+mod tls;
 mod tools;
 mod tshark;
 mod veth;
