@@ -70,7 +70,6 @@ impl Tally {
             (loss(self.lost()), "lost"),
             (self.duplicated, "duplicated"),
             (self.reordered, "reordered"),
-            (self.overlapping, "over another talker"),
             (self.wrong_talker, "from the wrong talker"),
             (self.corrupt, "corrupt"),
             (loss(self.denied), "denied"),

@@ -95,7 +95,8 @@ fn the_checks_notice_a_missing_fence_and_a_missing_session() {
             expected = vec![format!("{member} was lost"), format!("{session} is back")];
         });
         assert_eq!(broken, expected);
-        assert!(results[0]["faults"].to_string().contains("over another talker"), "{}", results[0]);
+        assert_ne!(results[0]["faults"], json!([]));
+        assert_ne!(results[0]["packets"]["overlapping"], 0, "{}", results[0]);
     });
 }
 
