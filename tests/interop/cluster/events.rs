@@ -1,8 +1,6 @@
 //! A whole cluster under load, and the things that go wrong with it.
 
-use std::net::TcpStream;
 use std::path::Path;
-use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -11,8 +9,8 @@ use super::ears::Ears;
 use super::ledger::{Controller, Ledger};
 use super::load::{Load, Scale};
 use super::nodes::{self, Nodes, SLOTS, epochs, holder};
-use super::site::{HANDSETS, ROUTER, STORE, Site, deployed, fenced};
-use super::{call, wait_for};
+use super::site::{HANDSETS, STORE, Site, fenced};
+use super::{call, haproxy, wait_for};
 use crate::support::{Process, patient_session};
 
 const DURABLE: &str = "--appendonly yes --appendfsync always";
@@ -38,9 +36,7 @@ impl<'a> Cluster<'a> {
         let nodes = Nodes::start(site, scale);
         nodes::wait_until_all_are_ready();
         let media = site.start_balancer(media_balancer, &["--store", STORE]);
-        let mut haproxy = Command::new("haproxy");
-        let api = Process::spawn(haproxy.arg("-f").arg(deployed("haproxy/haproxy.cfg")));
-        wait_for("HAProxy listens", || TcpStream::connect((ROUTER, 8780)).is_ok());
+        let api = haproxy::start();
 
         call("PUT", DESK, &patient_session()).expect(201);
         for port in [1001, 1002] {
@@ -89,18 +85,35 @@ impl<'a> Cluster<'a> {
     pub fn pause(&mut self) {
         let (node, heard) = self.replace(SLOTS[1], |nodes, node| nodes.signal(node, Signal::STOP));
         self.nodes.signal(node, Signal::CONT);
-        self.nodes.wait_until_it_stands_down(node);
-        self.from_former_owners += self.ears.packets_from(node) - heard;
+        self.retire(node, heard);
+    }
+
+    /// Like a pause, but the node cannot stand down before it has sent that speech.
+    pub fn pause_and_cut_off(&mut self) {
+        let (node, heard) = self.replace(SLOTS[1], |nodes, node| nodes.signal(node, Signal::STOP));
+        let stopped = fenced();
+        self.nodes.cut_off_from_redis(node);
+        self.nodes.signal(node, Signal::CONT);
+        self.reconnect_once_it_sends(node, heard, stopped);
     }
 
     /// The node goes on as an owner, and tells its members that their talkers fell silent.
     pub fn cut_off(&mut self) {
         let stopped = fenced();
         let (node, heard) = self.replace(SLOTS[0], Nodes::cut_off_from_redis);
+        self.reconnect_once_it_sends(node, heard, stopped);
+    }
+
+    /// `heard` and `stopped` are earlier counts of its packets, and of those that were fenced.
+    fn reconnect_once_it_sends(&mut self, node: usize, heard: u64, stopped: u64) {
         wait_for("the former owner sends", || {
             fenced() > stopped || self.ears.packets_from(node) > heard
         });
         self.nodes.reconnect(node);
+        self.retire(node, heard);
+    }
+
+    fn retire(&mut self, node: usize, heard: u64) {
         self.nodes.wait_until_it_stands_down(node);
         self.from_former_owners += self.ears.packets_from(node) - heard;
     }

@@ -5,6 +5,7 @@ mod balancer;
 mod ears;
 mod events;
 mod floating;
+mod haproxy;
 mod ledger;
 mod load;
 mod nodes;
@@ -83,7 +84,7 @@ fn the_checks_notice_a_missing_fence_and_a_missing_session() {
         fs::write(&unfenced, source.replace("name fenced drop", "name fenced")).unwrap();
 
         let mut cluster = Cluster::start(&site, &scale, Path::new(&unfenced));
-        cluster.pause();
+        cluster.pause_and_cut_off();
         assert_ne!(cluster.from_former_owners, 0);
         cluster.settle();
         let mut expected = Vec::new();
