@@ -5,11 +5,14 @@ mod support;
 
 mod cluster;
 mod ffmpeg;
+mod local_redis;
+mod monitoring;
 mod nat;
 mod promtool;
 mod sdp;
 mod sip;
 mod srtp;
+mod system_calls;
 mod terminal;
 mod tls;
 mod tools;
