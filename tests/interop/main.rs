@@ -9,6 +9,7 @@ mod local_redis;
 mod monitoring;
 mod nat;
 mod promtool;
+mod redis;
 mod sdp;
 mod sip;
 mod srtp;
