@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
 use http_body_util::BodyExt;
 use hyper::StatusCode;
 use hyper::header::{CONNECTION, HeaderValue};
@@ -83,7 +84,11 @@ impl Call<'_> {
             let response = if self.admin.node().is_ok_and(|node| node.has_session(session)) {
                 self.here().await.unwrap_or_else(Problem::into_response)
             } else {
-                match self.cluster.locate(session.clone()).await? {
+                let whereabouts = match self.cluster.locate(session.clone()).await {
+                    Ok(whereabouts) => whereabouts,
+                    Err(outage) => Whereabouts::In(self.ask_around(session).await.ok_or(outage)?),
+                };
+                match whereabouts {
                     Whereabouts::In(slot) => self.send_to(&slot).await.map_err(failed_at(&slot))?,
                     Whereabouts::Nowhere(view) if creates => {
                         check_whole(&view)?;
@@ -113,6 +118,19 @@ impl Call<'_> {
             cause = detail_of(response).await;
         }
         Err(Refusal::unavailable(cause).into())
+    }
+
+    /// Finds a session without Redis, so that reads and floor calls work at any node meanwhile.
+    async fn ask_around(&self, session: &Id) -> Option<Slot> {
+        let session_path: Vec<_> = self.request.uri().path().split('/').take(4).collect();
+        let request = hyper::Request::head(session_path.join("/")).body(Bytes::new()).ok()?;
+        let probe = Call { resource: Resource::Session(session.clone()), request, ..*self };
+        for slot in self.cluster.last_known_slots() {
+            if probe.send_to(&slot).await.is_ok_and(|reply| reply.status().is_success()) {
+                return Some(slot);
+            }
+        }
+        None
     }
 
     /// Has the slot's holder answer, which may be this node.

@@ -21,7 +21,7 @@ use crate::config::{Config, RedisUrl};
 use crate::model::{Refusal, millis};
 use crate::node::StartError;
 use crate::store::StoreError;
-use crate::store::redis::{Endpoint, Identity, Link, Tenure, View};
+use crate::store::redis::{Endpoint, Identity, Link, Slot, Tenure, View};
 
 /// For all but renewals. Below the time for which a call waits for its change to be stored.
 const REDIS_TIMEOUT: Duration = Duration::from_secs(2);
@@ -97,6 +97,11 @@ impl Cluster {
     /// Fails while Redis does.
     pub fn check_contact(&self) -> Result<(), Refusal> {
         lock(&self.contact).failure.clone().map_or(Ok(()), |error| Err(error.into()))
+    }
+
+    /// As Redis last gave them.
+    pub fn last_known_slots(&self) -> Vec<Slot> {
+        lock(&self.contact).view.slots.clone()
     }
 
     pub fn count_forwarded(&self) {

@@ -10,7 +10,7 @@ use super::ledger::{Controller, Ledger};
 use super::load::{Load, Scale};
 use super::nodes::{self, Nodes, SLOTS, epochs, holder};
 use super::site::{HANDSETS, STORE, Site, fenced};
-use super::{call, haproxy, wait_for};
+use super::{call, call_node, haproxy, wait_for};
 use crate::support::{Process, patient_session};
 
 const DURABLE: &str = "--appendonly yes --appendfsync always";
@@ -121,15 +121,15 @@ impl<'a> Cluster<'a> {
     pub fn restart_redis(&mut self) {
         let before = epochs();
         self.redis = None;
-        wait_for("no node is ready", || call("GET", "/readyz", &Value::Null).status == 503);
+        wait_for("Redis is missed", || call("GET", "/readyz", &Value::Null).status == 503);
         self.ears.wait_until_all_hear(self.scale.talking_members());
         // The grant cannot be saved, so it is not acknowledged, but it takes effect.
         let floor = format!("{DESK}/floors/speech");
-        wait_for("a floor call works without Redis", || {
-            call("POST", &format!("{floor}/grant"), &json!({"participant": "1001"}));
-            let reply = call("GET", &floor, &Value::Null);
-            reply.status == 200 && reply.expect(200)["talker"] == "1001"
-        });
+        call("POST", &format!("{floor}/grant"), &json!({"participant": "1001"})).expect(503);
+        assert_eq!(call("GET", &floor, &Value::Null).expect(200)["talker"], "1001");
+        for node in 0..3 {
+            assert_eq!(call_node(node, "GET", &floor, &Value::Null).expect(200)["talker"], "1001");
+        }
         self.redis = Some(self.site.start_redis(DURABLE));
         self.settle();
         self.ears.wait_until_all_hear(self.scale.talking_members());
