@@ -1,6 +1,7 @@
 //! A whole cluster under load, and the things that go wrong with it.
 
 use std::path::Path;
+use std::time::Duration;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -8,7 +9,7 @@ use serde_json::{Value, json};
 use super::ears::Ears;
 use super::ledger::{Controller, Ledger};
 use super::load::{Load, Scale};
-use super::nodes::{self, Nodes, SLOTS, epochs, holder};
+use super::nodes::{self, Nodes, SLOTS, epochs, holder, sessions_by_slot};
 use super::site::{HANDSETS, STORE, Site, fenced};
 use super::{call, call_node, haproxy, wait_for};
 use crate::support::{Process, patient_session};
@@ -45,10 +46,16 @@ impl<'a> Cluster<'a> {
             call("PUT", &format!("{DESK}/participants/{port}"), &member).expect(201);
         }
         let mut load = Load::start(site, scale);
-        wait_for("the load talks", || {
-            assert!(load.is_running());
-            ears.hearing() == scale.talking_members()
-        });
+        // Joining takes as long as it takes, provided that it gets on.
+        let is_talking = || ears.hearing() == scale.talking_members();
+        while !is_talking() {
+            let before = sessions_by_slot();
+            wait_for("the load joins and talks", || {
+                std::thread::sleep(Duration::from_millis(200));
+                assert!(load.is_running());
+                is_talking() || sessions_by_slot() != before
+            });
+        }
         let (controller, _balancers) = (Controller::start(), [media, api]);
         controller.wait_for_progress();
         Self {

@@ -47,6 +47,7 @@ fn calls_survive_each_failure_with_one_owner_and_one_talker() {
         let (site, scale) = (Site::new(), Scale::chosen());
         let _prometheus = prometheus::start(&site);
         let mut cluster = Cluster::start(&site, &scale, &deployed(BALANCER));
+        let slots = format!("The slots have {:?} sessions.\n", nodes::sessions_by_slot());
         let spans = EVENTS.map(|(name, event)| {
             let from = unix_ms();
             eprintln!("{from}: {name}");
@@ -69,7 +70,7 @@ fn calls_survive_each_failure_with_one_owner_and_one_talker() {
         results.iter().for_each(|run| assert_eq!(run["faults"], json!([]), "{run}"));
         let rows = spans.map(|(name, from, to)| gap_row(&results[0], name, from, to)).concat();
         let head = "| Event | Median gap | 90th percentile | Longest |\n|---|---|---|---|\n";
-        fs::write(&gaps, head.to_owned() + &rows).unwrap();
+        fs::write(&gaps, slots + "\n" + head + &rows).unwrap();
     });
     println!("\n{}", fs::read_to_string(gaps).unwrap());
 }
@@ -116,7 +117,7 @@ fn call_at(address: &str, method: &str, path: &str, body: &Value) -> Reply {
     Api::new(address.parse().unwrap()).send(method, path, &headers, body.to_string().as_bytes())
 }
 
-/// Like `wait_until`, for conditions that start a program, and steps that take 20,000 calls.
+/// Like `wait_until`, for conditions that start a program, and steps of many calls.
 #[track_caller]
 fn wait_for(what: &str, mut condition: impl FnMut() -> bool) {
     let deadline = Instant::now() + 2 * PATIENCE;

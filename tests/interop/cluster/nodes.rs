@@ -84,6 +84,10 @@ pub fn holder(slot: &str) -> usize {
     name.strip_prefix("node-").unwrap().parse().unwrap()
 }
 
+pub fn sessions_by_slot() -> [u64; 2] {
+    SLOTS.map(|slot| redis(&["scard", &format!("talkburst:sessions:{slot}")]).parse().unwrap())
+}
+
 pub fn epochs() -> [u64; 2] {
     SLOTS.map(|slot| redis(&["hget", &format!("talkburst:slot:{slot}"), "epoch"]).parse().unwrap())
 }
