@@ -21,6 +21,7 @@ struct Progress {
     stop: AtomicBool,
     rounds: AtomicUsize,
     failures: AtomicUsize,
+    deletions: AtomicUsize,
 }
 
 pub struct Controller {
@@ -37,6 +38,7 @@ impl Controller {
             for round in (0..MOST_ROUNDS).take_while(|_| !shared.stop.load(Relaxed)) {
                 let acknowledged = ledger.create(round).and_then(|()| ledger.retire(round));
                 acknowledged.map_or(&shared.failures, |()| &shared.rounds).fetch_add(1, Relaxed);
+                shared.deletions.store(ledger.deleted.len(), Relaxed);
                 std::thread::sleep(PACE);
             }
             ledger
@@ -56,6 +58,7 @@ impl Controller {
     }
 
     pub fn stop(self) -> Ledger {
+        wait_for("a session is deleted", || self.progress.deletions.load(Relaxed) > 0);
         self.progress.stop.store(true, Relaxed);
         self.thread.join().unwrap()
     }
