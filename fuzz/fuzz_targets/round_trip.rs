@@ -13,8 +13,8 @@ pub fn app_packet(name: [u8; 4], input: &[u8]) -> Option<Vec<u8>> {
 /// A fuzz target: whatever `codec` parses, it can encode, and that parses to the same message.
 #[macro_export]
 macro_rules! round_trip_target {
-    ($codec:ident) => {
-        use talkburst::wire::{rtcp::Compound, $codec};
+    ($codec:ident $(in $parent:ident)?) => {
+        use talkburst::wire::{rtcp::Compound, $($parent::)?$codec};
 
         fn parse(bytes: &[u8]) -> Option<$codec::Message<'_>> {
             $codec::Message::parse(&Compound::parse(bytes).ok()?.apps().next()?).ok()?

@@ -24,7 +24,8 @@ pub mod rtp;
 
 pub use ntp::NtpTime;
 
-/// Room for any floor control message that this module encodes.
+/// Room for any PoC or moderation message, and for an MCPTT message with up to five texts and
+/// lists, and no key.
 pub const MAX_MESSAGE_LEN: usize = 1400;
 
 /// The longest text that a floor control message can carry, in bytes.
@@ -89,7 +90,7 @@ pub enum ParseError {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum EncodeError {
-    /// The output is too small. [`MAX_MESSAGE_LEN`] is always enough for floor control.
+    /// The output is too small. See [`MAX_MESSAGE_LEN`].
     #[error("the output buffer is too small")]
     NoRoom,
     /// A text is longer than [`MAX_TEXT_LEN`].

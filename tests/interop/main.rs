@@ -17,6 +17,7 @@ mod terminal;
 mod tls;
 mod tools;
 mod tshark;
+mod tshark_mcptt;
 mod veth;
 mod wall_clock;
 mod xdp;

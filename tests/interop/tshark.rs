@@ -8,6 +8,7 @@ use talkburst::wire::poc::{self, subtype};
 
 use crate::support::{Handset, Packet, Relay};
 use crate::tools::run;
+use crate::tshark_mcptt;
 
 crate::on_each_backend!(every_message_decodes);
 
@@ -38,7 +39,7 @@ const FIELDS: [(&str, &str); 21] = [
 
 /// Datagrams from the server, each with what tshark should make of it.
 #[derive(Default)]
-struct Capture(Vec<(Packet, String)>);
+pub struct Capture(pub Vec<(Packet, String)>);
 
 impl Capture {
     #[track_caller]
@@ -53,7 +54,7 @@ impl Capture {
         self.expect(handset, subtype, &format!("{fields} problem=Incorrect RTCP packet length"));
     }
 
-    fn decode(&self) -> Vec<String> {
+    fn decode(&self, fields: &[(&str, &str)]) -> Vec<String> {
         let mut dump = String::new();
         for (Packet(bytes), _) in &self.0 {
             let bytes: Vec<_> = bytes.iter().map(|byte| format!("{byte:02x}")).collect();
@@ -61,15 +62,33 @@ impl Capture {
         }
         let pcap = run("text2pcap", &["-u", "20000,5004", "-", "-"], dump.as_bytes());
         let mut arguments = vec!["-n", "-r", "-", "-d", "udp.port==20000,rtp", "-T", "fields"];
-        arguments.extend(FIELDS.iter().flat_map(|(_, field)| ["-e", field]));
+        arguments.extend(fields.iter().flat_map(|(_, field)| ["-e", field]));
         let table = String::from_utf8(run("tshark", &arguments, &pcap)).unwrap();
         let summary = |row: &str| {
-            let found = FIELDS.iter().zip(row.split('\t')).filter(|(_, value)| !value.is_empty());
+            let found = fields.iter().zip(row.split('\t')).filter(|(_, value)| !value.is_empty());
             let found: Vec<_> = found.map(|((name, _), value)| format!("{name}={value}")).collect();
             // The rest of that complaint gives byte counts.
             found.join(" ").split(" information").next().unwrap().to_owned()
         };
         table.lines().map(summary).collect()
+    }
+
+    /// How many different kinds of floor message there are.
+    fn kinds(&self) -> usize {
+        let kinds = self.0.iter().filter_map(|(Packet(bytes), _)| match &bytes[8..12] {
+            name @ (b"PoC1" | b"MCPT" | b"MCPC") => Some((name, bytes[0] & 0x0f)),
+            name @ b"TBM1" => Some((name, 0)),
+            _ => None,
+        });
+        kinds.collect::<BTreeSet<_>>().len()
+    }
+
+    fn check(&self, fields: &[(&str, &str)]) {
+        let decoded = self.decode(fields);
+        assert_eq!(decoded.len(), self.0.len());
+        for (decoded, (packet, expected)) in decoded.iter().zip(&self.0) {
+            assert_eq!(decoded, expected, "{}", hex::encode(&packet.0));
+        }
     }
 }
 
@@ -80,21 +99,18 @@ fn every_message_decodes(io: &str) {
     identities(&relay, &mut capture);
     moderation(&relay, &mut capture);
     pre_established_session(&relay, &mut capture);
+    capture.check(&FIELDS);
+    let mcptt = tshark_mcptt::capture(&relay);
+    mcptt.check(&tshark_mcptt::FIELDS);
 
-    let decoded = capture.decode();
-    assert_eq!(decoded.len(), capture.0.len());
-    for (decoded, (packet, expected)) in decoded.iter().zip(&capture.0) {
-        assert_eq!(decoded, expected, "{}", hex::encode(&packet.0));
-    }
-    // The metrics list every kind, so a new one cannot be left out here.
+    // The metrics list every kind, so a new one cannot be left out of either protocol.
     let metrics = relay.metrics().0;
     let kinds = metrics.keys().filter(|series| series.starts_with("floor_messages_sent_total"));
-    let covered = capture.0.iter().filter_map(|(packet, _)| match &packet.0[8..12] {
-        b"PoC1" => Some(packet.0[0] & 0x0f),
-        b"TBM1" => Some(u8::MAX),
-        _ => None,
-    });
-    assert_eq!(covered.collect::<BTreeSet<_>>().len(), kinds.count());
+    let kinds = kinds.count();
+    let (mcptt_only, moderation) = (["release_multi_talker", "queued_requests"], ["moderation"]);
+    assert_eq!(capture.kinds(), kinds - mcptt_only.len());
+    // A participating node's Acknowledge counts as an Ack too, but is another message.
+    assert_eq!(mcptt.kinds(), kinds - moderation.len() + 1);
 }
 
 fn contention(relay: &Relay, capture: &mut Capture) {

@@ -6,6 +6,7 @@
 mod api;
 mod authority;
 mod handset;
+mod mcptt;
 mod process;
 mod procfs;
 mod relay;

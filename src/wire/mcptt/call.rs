@@ -125,7 +125,8 @@ impl<'a> Message<'a> {
         Self { reason_code: Some(reason_code), ..Self::new(Kind::Acknowledge) }
     }
 
-    /// `None` if the packet has another name or an unknown subtype.
+    /// `None` if the packet has another name or an unknown subtype. Fields that are unknown or
+    /// malformed are skipped, but Acknowledge must have its Reason Code.
     pub fn parse(app: &rtcp::App<'a>) -> Result<Option<Self>, ParseError> {
         let ack_required = app.subtype & ACK_BIT != 0;
         let kind = Kind::from_repr(app.subtype & !ACK_BIT).filter(|_| app.name == NAME);
@@ -142,7 +143,8 @@ impl<'a> Message<'a> {
         is_whole.then_some(Some(message)).ok_or(ParseError::Field)
     }
 
-    /// Writes the message as one APP packet from `ssrc`, and returns its length.
+    /// Writes the message as one APP packet from `ssrc`, and returns its length. It has the fields
+    /// that are set, so those that its kind requires are the caller's to set.
     pub fn encode(&self, ssrc: u32, out: &mut [u8]) -> Result<usize, EncodeError> {
         if self.ack_required && self.kind == Kind::Acknowledge {
             return Err(EncodeError::OutOfRange);
@@ -155,7 +157,7 @@ impl<'a> Message<'a> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        rtcp::collect(|out| self.encode(ssrc, out))
+        fields::collect(self.key_message.map_or(0, <[u8]>::len), |out| self.encode(ssrc, out))
     }
 
     fn read(&mut self, field: Field, value: &'a [u8]) {

@@ -116,7 +116,8 @@ impl<'a> Message<'a> {
         is_whole.then_some(Some(message)).ok_or(ParseError::Field)
     }
 
-    /// Writes the message as one APP packet from `ssrc`, and returns its length.
+    /// Writes the message as one APP packet from `ssrc`, and returns its length. It has the fields
+    /// that are set, so those that its kind requires are the caller's to set.
     pub fn encode(&self, ssrc: u32, out: &mut [u8]) -> Result<usize, EncodeError> {
         if self.ack_required && !self.kind.has_ack_form() {
             return Err(EncodeError::OutOfRange);
@@ -129,7 +130,7 @@ impl<'a> Message<'a> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        rtcp::collect(|out| self.encode(ssrc, out))
+        fields::collect(0, |out| self.encode(ssrc, out))
     }
 
     fn read(&mut self, field: Field, value: &'a [u8]) {

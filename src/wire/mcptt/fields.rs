@@ -1,7 +1,7 @@
 //! The framing of fields, which `MCPT` and `MCPC` share (TS 24.380 clause 8.1.3).
 
 use crate::wire::cursor::{Reader, Writer};
-use crate::wire::{EncodeError, ParseError};
+use crate::wire::{EncodeError, MAX_MESSAGE_LEN, ParseError};
 
 /// From this id on, the length takes two bytes.
 const FIRST_LONG: u8 = 192;
@@ -34,6 +34,17 @@ pub fn write(writer: &mut Writer, id: u8, head: &[u8], tail: &[u8]) -> Result<()
     writer.put(head)?;
     writer.put(tail)?;
     writer.align()
+}
+
+/// Runs an encoder into a new vector. All the fields of one message can outgrow a datagram.
+pub fn collect(
+    long_values_len: usize,
+    encode: impl FnOnce(&mut [u8]) -> Result<usize, EncodeError>,
+) -> Result<Vec<u8>, EncodeError> {
+    let mut out = vec![0; 2 * MAX_MESSAGE_LEN + long_values_len];
+    let len = encode(&mut out)?;
+    out.truncate(len);
+    Ok(out)
 }
 
 pub fn two_bytes(value: &[u8]) -> Option<[u8; 2]> {

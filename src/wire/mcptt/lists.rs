@@ -8,7 +8,8 @@ use crate::wire::{EncodeError, MAX_TEXT_LEN};
 pub struct Users<'a>(pub(super) &'a [u8]);
 
 impl<'a> Users<'a> {
-    /// Lays the list out in `room`. A field holds no more than that, however many there are.
+    /// Lays the list out in `room`. All of it must fit one field, or the error is
+    /// [`EncodeError::TextTooLong`].
     pub fn new<'b>(
         users: impl IntoIterator<Item = &'b [u8]>,
         room: &'a mut [u8; MAX_TEXT_LEN],

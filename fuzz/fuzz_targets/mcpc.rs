@@ -1,0 +1,7 @@
+//! The `MCPC` codec.
+
+#![no_main]
+
+mod round_trip;
+
+round_trip_target!(call in mcptt);
