@@ -242,7 +242,7 @@ proptest! {
 fn an_identity_of_any_length_is_padded_and_read_back() {
     for len in 0..=MAX_TEXT_LEN {
         let (uri, mut taken) = (vec![b'u'; len], Message::new(Kind::Taken));
-        (taken.granted_party, taken.sequence) = (Some(&uri), Some(7));
+        (taken.granted_party, taken.sequence) = (Some(&uri[..]), Some(7));
         let bytes = Draft::floor(Kind::Taken, &[(4, &uri), (8, &[0, 7])]).bytes();
         assert_eq!(taken.to_vec(SSRC).unwrap(), bytes);
         assert_eq!(parse(&bytes), Ok(Some(Either::Floor(taken))));

@@ -80,7 +80,8 @@ fn contention(relay: &Relay, capture: &mut Capture) {
     capture.next(&b, 14, "ids=21 raw=0002 problem=Unknown field");
 
     b.say_with(Kind::Request, |request| {
-        (request.priority, request.track_info) = (Some(255), Some(b"\x01\x03car\0\0\0\0\x07"));
+        request.priority = Some(255);
+        request.track_info = Some(b"\x01\x03car\0\0\0\0\x07");
     });
     capture.next(&b, 9, "ids=3,11,13 position=1 level=255 type=car reference=7 indicator=33792");
     capture.next(&a, 6, "ids=2 revoke=4");
