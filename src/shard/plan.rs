@@ -12,6 +12,7 @@ use crate::media::{Keying, PayloadTypes, Reports, Terms};
 use crate::model::{self, AUDIO_STREAM, Id, Keys, Nat, Protocol, Refusal, SPEECH_FLOOR, Srtp};
 use crate::reach::Reach;
 use crate::sdp::Dialog;
+use crate::wire::MAX_TEXT_LEN;
 
 #[derive(Debug)]
 pub struct Plan {
@@ -107,6 +108,7 @@ impl Session {
     /// Also checks the settings that depend on it.
     fn protocol_of(&self, settings: &model::Participant) -> Result<Protocol, Refusal> {
         let protocol = settings.protocol.unwrap_or(self.settings.protocol);
+        let session_uri = settings.call.as_ref().and_then(|call| call.session_uri.as_ref());
         let changes_media = [
             ("single_stream", settings.single_stream),
             ("payload_type", settings.payload_type.is_some()),
@@ -118,6 +120,11 @@ impl Session {
             Err(Refusal::invalid(field, "would change media that is encrypted end to end"))
         } else if settings.max_priority > protocol.highest_priority() {
             Err(Refusal::invalid("max_priority", "must be from 0 to 3 for PoC"))
+        } else if protocol == Protocol::Mcptt
+            && session_uri.is_some_and(|it| it.len() >= MAX_TEXT_LEN)
+        {
+            // The session's type takes one byte of the field.
+            Err(Refusal::invalid("call.session_uri", "must be at most 254 bytes for MCPTT"))
         } else {
             Ok(protocol)
         }

@@ -9,6 +9,7 @@ use crate::support::{Handset, Packet, Relay};
 crate::on_each_backend!(
     connect_and_disconnect_frame_a_call_across_two_nodes,
     a_refused_call_is_disconnected,
+    a_session_identity_must_fit_connect,
     a_silent_client_is_sent_c55_connects_and_c56_disconnects,
 );
 
@@ -84,6 +85,19 @@ fn a_refused_call_is_disconnected(io: &str) {
     answer(&client, reason_code::BUSY);
     assert_eq!(events.wait_for("connect_failed")["cause"], "busy");
     assert_eq!(next_of_the_call(&client).mcpc().kind, call::Kind::Disconnect);
+}
+
+fn a_session_identity_must_fit_connect(io: &str) {
+    let (own, controlling) = (Relay::start(io), Relay::start(io));
+    controlling.put_mcptt("crew", json!({}));
+    let (mut client, mut in_call) = ready_to_call(&own, &controlling, 600_000);
+
+    in_call["call"]["session_uri"] = json!("u".repeat(255));
+    let reply = own.put("/v1/sessions/crew/participants/c", client.document("c", in_call.clone()));
+    assert!(reply.problem(422, "call.session_uri").contains("254"));
+    in_call["call"]["session_uri"] = json!("u".repeat(254));
+    client.join(&own, "crew", "c", in_call);
+    assert_eq!(next_of_the_call(&client).mcpc().session.unwrap().1.len(), 254);
 }
 
 fn a_silent_client_is_sent_c55_connects_and_c56_disconnects(io: &str) {
