@@ -118,6 +118,11 @@ impl Correspondence<'_> {
                 let queue_info = Some(self.queue_info(place));
                 (Sent::QueueStatus, Message { queue_info, ..Message::new(Kind::QueuePositionInfo) })
             }
+            // An older client would discard the notification, and go on waiting.
+            Notice::Cancelled if !is_extended => {
+                let cause = Some((deny::OTHER, &b"Request cancelled"[..]));
+                (Sent::Deny, Message { cause, ..Message::new(Kind::Deny) })
+            }
             Notice::Cancelled => {
                 let purpose = Some(purpose::CANCEL_NOTIFICATION);
                 (Sent::QueuedRequests, Message { purpose, ..Message::new(Kind::QueuedRequests) })

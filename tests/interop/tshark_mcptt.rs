@@ -79,6 +79,13 @@ fn contention(relay: &Relay, capture: &mut Capture) {
     capture.next(&a, 14, "ids=21,23 raw=0001,0000 problem=Unknown field,Unknown field");
     capture.next(&b, 14, "ids=21 raw=0002 problem=Unknown field");
 
+    let c = relay.join("mc", "c", json!({"queuing": true}));
+    c.gets_taken_by("a");
+    c.queues(1);
+    a.say_with(Kind::QueuedRequests, |cancel| cancel.purpose = Some(purpose::CANCEL_REQUEST));
+    a.gets(Kind::QueuedRequests);
+    capture.next(&c, 3, "ids=2 deny=255 phrase=Request cancelled");
+
     b.say_with(Kind::Request, |request| {
         request.priority = Some(255);
         request.track_info = Some(b"\x01\x03car\0\0\0\0\x07");

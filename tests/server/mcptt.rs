@@ -114,6 +114,11 @@ fn a_queued_request_is_cancelled(io: &str) {
     }
     assert_eq!(c.gets(Kind::QueuedRequests).mcpt().purpose, Some(purpose::CANCEL_NOTIFICATION));
 
+    // A Release 13 client knows no notification.
+    b.queues(1);
+    chief.say_with(Kind::QueuedRequests, |all| all.purpose = Some(purpose::CANCEL_REQUEST));
+    assert_eq!(b.gets_cause(Kind::Deny), deny::OTHER);
+
     a.say(Kind::Release);
     b.gets(Kind::Idle);
     c.gets(Kind::Idle);
