@@ -6,7 +6,7 @@ use talkburst::wire::mcptt::{Kind, call, purpose};
 use crate::support::{Handset, Relay};
 use crate::tshark::Capture;
 
-pub const FIELDS: [(&str, &str); 22] = [
+pub const FIELDS: [(&str, &str); 23] = [
     ("name", "rtcp.app.name"),
     ("subtype", "rtcp.app.subtype"),
     ("ids", "rtcp.mcptt.fld_id"),
@@ -15,6 +15,8 @@ pub const FIELDS: [(&str, &str); 22] = [
     ("party", "rtcp.mcptt.granted_partys_id"),
     ("permission", "rtcp.app_data.mcptt.perm_to_req_floor"),
     ("sequence", "rtcp.app_data.mcptt.msg_seq_num"),
+    // Only for the form of Deny that asks for an Ack.
+    ("cause", "rtcp.app_data.mcptt.rej_cause"),
     ("deny", "rtcp.app_data.mcptt.rej_cause.floor_deny"),
     ("revoke", "rtcp.app_data.mcptt.rej_cause.floor_revoke"),
     ("phrase", "rtcp.mcptt.rej_phrase"),
@@ -110,7 +112,7 @@ fn identities(relay: &Relay, capture: &mut Capture) {
         let taken = format!("ids=4,5,8,13,14 party={uri} permission=0 sequence={{sequence}}");
         capture.next(&listener, 18, &format!("{taken} indicator=16384 ssrc=7"));
         listener.ask(1);
-        capture.next(&listener, 19, "ids=2 deny=5");
+        capture.next(&listener, 19, "ids=2 cause=5");
     }
 }
 
