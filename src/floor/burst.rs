@@ -196,6 +196,7 @@ impl Floor {
                 }
             }
             self.announce_departure(turn, burst);
+            self.grant_pre_emptor(turn, burst);
         }
         self.delayed = false;
         if self.bursts.is_empty() {
@@ -213,5 +214,8 @@ impl Floor {
         } else if self.grants == grants {
             self.announce_fewer_talkers(turn, talker, lead != self.talker());
         }
+        // A talker that no longer overrides can be pre-empted.
+        self.deny_those_who_cannot_wait(turn);
+        self.pre_empt_if_due(turn);
     }
 }

@@ -181,6 +181,16 @@ impl Floor {
 
     /// Applies newly negotiated rights to whatever the member is doing.
     pub fn set_rights(&mut self, turn: &mut Turn, seat: Seat, rights: Rights) {
+        if self.member(seat).rights != rights {
+            self.take_rights(turn, seat, rights);
+            self.fit_talkers(turn);
+            self.deny_those_who_cannot_wait(turn);
+            self.pre_empt_if_due(turn);
+        }
+    }
+
+    /// The same for one of many, leaving who gives way to [`rules_changed`](Self::rules_changed).
+    pub fn take_rights(&mut self, turn: &mut Turn, seat: Seat, rights: Rights) {
         let former = std::mem::replace(&mut self.members[seat].rights, rights);
         if former == rights {
             return;
@@ -188,15 +198,20 @@ impl Floor {
         if !rights.floor_control {
             self.members[seat].offence = None;
         }
-        if rights.max_priority == 0 {
-            self.deny_queued(turn, DenyCause::ListenOnly, |entry, _| entry.seat == seat);
-            return self.revoke(turn, seat, RevokeCause::NoPermission);
+        self.burst_of(seat).into_iter().for_each(|burst| burst.protocol = rights.protocol);
+        let view = |it: Rights| (it.hears, it.follows_all_talkers);
+        if self.bursts.len() > 1 && view(rights) != view(former) {
+            self.tell_state(turn, seat);
         }
         if rights.rank != former.rank {
             self.burst_of(seat).into_iter().for_each(|burst| burst.rank = rights.rank);
             if let Some(index) = self.queue.index_of(seat) {
                 self.queue.update(index, |entry| entry.rank = rights.rank);
             }
+        }
+        if rights.max_priority == 0 {
+            self.deny_queued(turn, DenyCause::ListenOnly, |entry, _| entry.seat == seat);
+            return self.revoke(turn, seat, RevokeCause::NoPermission);
         }
         // Otherwise a priority above the maximum is one that somebody else gave, and it stands.
         if rights.max_priority < former.max_priority {
@@ -205,7 +220,5 @@ impl Floor {
             }
             self.cap_queued_priority(turn, seat, rights.max_priority);
         }
-        self.deny_those_who_cannot_wait(turn);
-        self.pre_empt_if_due(turn);
     }
 }

@@ -75,9 +75,15 @@ impl Floor {
                 let place = place.unwrap_or(Place { priority, position: None });
                 turn.sink.tell(sender, Notice::QueueStatus(Some(place)));
             }
+            // To one of several talkers, Taken would say that its own burst is over.
+            None if self.permits(sender) => turn.sink.tell(sender, Notice::QueueStatus(None)),
             None => {
                 self.mark_informed(sender);
                 turn.sink.tell(sender, self.taken(sender, target));
+                // The one that it hears may be another.
+                if self.bursts.len() > 1 {
+                    self.tell_state(turn, sender);
+                }
             }
         }
     }

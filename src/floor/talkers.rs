@@ -1,10 +1,12 @@
 //! Who has the floor when several may: a multi-talker group, or a dual floor (TS 24.380 clauses
 //! 6.3.4.4.7a and 6.3.6). With one talker, each rule here is the plain one.
 
-use super::burst::Burst;
+use super::burst::{Burst, Occasion};
 use super::queue::{Entry, Stage};
 use super::{Floor, Notice, Rights, Seat, State, Turn};
-use crate::model::{MAX_TALKERS, Protocol, Rank, RevokeCause, Session};
+use crate::model::{
+    BurstEnd, DenyCause, Hearing, MAX_TALKERS, Protocol, Rank, RevokeCause, Session,
+};
 
 /// What orders requests and bursts.
 pub(super) type Precedence = (Rank, u8);
@@ -100,7 +102,7 @@ impl Floor {
     }
 
     /// Each talker that can be pre-empted, latest first, and whether it is being revoked already.
-    fn holders(&self) -> impl Iterator<Item = (Seat, Precedence, bool)> {
+    fn holders(&self) -> impl DoubleEndedIterator<Item = (Seat, Precedence, bool)> {
         let playing_out = match self.state {
             State::PlayingOut { talker, rank, priority, .. } => {
                 Some((talker, (rank, priority), false))
@@ -130,7 +132,7 @@ impl Floor {
         let staying = self.holders().filter(|&(.., is_revoked)| !is_revoked);
         // Cutting in replaces whoever has talked longest; otherwise the newest of equals gives way.
         let (talker, held, _) = match rules.audio_cut_in {
-            true => staying.last(),
+            true => staying.rev().min_by_key(|&(_, (rank, _), _)| rank),
             false => staying.min_by_key(|&(_, held, _)| held),
         }?;
         if next.stage == Stage::Forced {
@@ -148,12 +150,60 @@ impl Floor {
         };
         for seat in Seat::first(self.members.span()) {
             let is_for = |rights: Rights| match gone.overrides {
-                true => rights.floor_control && rights.protocol == Protocol::Mcptt,
-                false => rights.floor_control && rights.follows_all_talkers,
+                true => {
+                    let knew_of_it = rights.hears != Hearing::Overridden || seat == gone.talker;
+                    knew_of_it && rights.protocol == Protocol::Mcptt
+                }
+                false => rights.follows_all_talkers,
             };
-            if self.members.get(seat).is_some_and(|member| is_for(member.rights)) {
+            if self.members.get(seat).is_some_and(|it| it.rights.floor_control && is_for(it.rights))
+            {
                 turn.sink.tell(seat, notice);
             }
+        }
+    }
+
+    /// The room that a request has made by pre-empting `gone` is not the overriding talker's to take.
+    pub(super) fn grant_pre_emptor(&mut self, turn: &mut Turn, gone: &Burst) {
+        let (rules, held) = (turn.rules, (gone.rank, gone.priority));
+        let pre_empts =
+            |it: &Entry| it.stage == Stage::Forced || outranks(rules, it.precedence(), held);
+        if self.overriding().is_some()
+            && self.has_room(rules)
+            && let Some(index) = self.queue.find(Entry::is_approved)
+            && pre_empts(&self.queue.entries()[index])
+        {
+            let request = self.queue.remove(index);
+            self.grant(turn, request, Occasion::FromQueue);
+        }
+    }
+
+    /// Leaves no more talkers than the rules allow. Those who are too many get no grace time, since
+    /// listeners may no longer be able to mix them.
+    pub(super) fn fit_talkers(&mut self, turn: &mut Turn) {
+        while self.regular().count() > usize::from(turn.rules.max_talkers)
+            && let Some((talker, ..)) =
+                self.holders().min_by_key(|&(_, held, is_revoked)| (!is_revoked, held))
+        {
+            self.revoke(turn, talker, RevokeCause::Operator);
+            if self.permits(talker) {
+                self.end_burst(turn, talker, BurstEnd::Revoked);
+            }
+        }
+        if self.end_override(turn.rules) {
+            self.announce_new_state(turn);
+        }
+        if let Some(talker) = self.overriding().map(|burst| burst.talker)
+            && !(turn.rules.dual_floor && self.member(talker).rights.overrides)
+        {
+            self.revoke(turn, talker, RevokeCause::Operator);
+        }
+    }
+
+    /// A cut-in group has no queue, and those who were waiting did not ask to cut each other off.
+    pub fn begin_cut_in(&mut self, turn: &mut Turn) {
+        if !self.is_idle() {
+            self.deny_queued(turn, DenyCause::Taken, |entry, _| entry.stage == Stage::Approved);
         }
     }
 

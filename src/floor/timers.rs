@@ -44,7 +44,10 @@ impl Burst {
     }
 
     fn t3(&self, rules: &Session) -> Option<Moment> {
-        Some(self.revocation?.since + millis(rules.timers.t3_ms))
+        Some(
+            self.revocation?.since
+                + millis(if rules.audio_cut_in { 0 } else { rules.timers.t3_ms }),
+        )
     }
 
     /// A talker that has released has heard the Revoke.
@@ -128,9 +131,7 @@ impl Floor {
     pub fn rules_changed(&mut self, turn: &mut Turn) {
         self.sweep_by(turn.now);
         self.queue.mark_all_changed();
-        if self.end_override(turn.rules) {
-            self.announce_new_state(turn);
-        }
+        self.fit_talkers(turn);
         self.grant_waiting(turn);
         self.deny_those_who_cannot_wait(turn);
         self.pre_empt_if_due(turn);

@@ -139,7 +139,8 @@ impl Correspondence<'_> {
         out: &mut [u8],
     ) -> Result<usize, EncodeError> {
         const MOST: usize = MAX_TALKERS as usize + 1;
-        let lists = self.rules.max_talkers > 1 && self.roster[seat].is_extended(self.rules);
+        let lists = self.rules.max_talkers > 1
+            && self.roster[seat].follows_all_talkers(self.rules, self.floor_index);
         let listed = taken.talkers.as_slice().iter().filter(|_| lists);
         let identities: ArrayVec<_, MOST> =
             listed.clone().map(|&it| Identity::of(&self.roster[it])).collect();
@@ -191,7 +192,7 @@ impl Correspondence<'_> {
             CallKind::Emergency => indicator::EMERGENCY,
         };
         let bit = |is_set: bool, bit| if is_set { bit } else { 0 };
-        kind | bit(self.roster[seat].queues(self.floor_index), indicator::QUEUEING)
+        kind | bit(self.roster[seat].queues(self.rules, self.floor_index), indicator::QUEUEING)
             | bit(dual_floor, indicator::DUAL_FLOOR)
             | bit(self.rules.max_talkers > 1, indicator::MULTI_TALKER)
     }

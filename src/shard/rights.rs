@@ -26,9 +26,16 @@ impl Participant {
         self.mcptt.is_some() && self.settings.mcptt().extended.unwrap_or(rules.max_talkers > 1)
     }
 
-    pub fn queues(&self, floor: usize) -> bool {
+    /// Whether it is told of each talker of a multi-talker group, which it is if it hears each.
+    pub fn follows_all_talkers(&self, rules: &model::Session, floor: usize) -> bool {
+        let mut lines = self.lines().filter(|line| line.terms.floor == floor);
+        self.is_extended(rules) && lines.all(|line| line.ssrc().is_none())
+    }
+
+    pub fn queues(&self, rules: &model::Session, floor: usize) -> bool {
         let agreed = self.agreement().and_then(|agreement| agreement.floors[floor].as_ref());
-        agreed.map_or(self.settings.queuing == Some(true), |agreed| agreed.queuing)
+        !rules.audio_cut_in
+            && agreed.map_or(self.settings.queuing == Some(true), |agreed| agreed.queuing)
     }
 
     /// Only an MCPTT client mixes talkers, and only if their SSRCs reach it.
@@ -71,8 +78,8 @@ impl Session {
             rank: settings.rank,
             overrides: settings.mcptt().overrides,
             hears: settings.mcptt().hears,
-            follows_all_talkers: participant.is_extended(rules),
-            queuing: participant.queues(floor) && floor_control,
+            follows_all_talkers: participant.follows_all_talkers(rules, floor),
+            queuing: participant.queues(rules, floor) && floor_control,
             timestamps,
             request_for_others: settings.request_for_others,
             floor_control,

@@ -172,13 +172,20 @@ impl Session {
         for floor in 0..self.floors.len() {
             let mut members: Vec<_> =
                 seats.iter().filter_map(|&seat| Some((seat, self.rights(seat, floor)?))).collect();
-            // Those who wait come first, or one that may no longer talk could be granted meanwhile.
-            members.sort_by_key(|&(seat, _)| self.floors[floor].floor.permits(seat));
-            let is_other_call = (self.settings.call_kind, &self.settings.originator)
-                != (former.call_kind, &former.originator);
+            // A talker that loses its right comes last, since the floor may pass on at once.
+            let talks = |seat| self.floors[floor].floor.permits(seat);
+            members.sort_by_key(|&(seat, rights)| rights.max_priority == 0 && talks(seat));
+            let call =
+                |it: &model::Session| (it.call_kind, it.originator.clone(), it.max_talkers > 1);
+            let is_other_call = call(&self.settings) != call(former);
             self.turn(desk, now, floor, |floor, turn| {
                 floor.reserve_talkers(turn.rules);
-                members.into_iter().for_each(|(seat, rights)| floor.set_rights(turn, seat, rights));
+                if turn.rules.audio_cut_in && !former.audio_cut_in {
+                    floor.begin_cut_in(turn);
+                }
+                members
+                    .into_iter()
+                    .for_each(|(seat, rights)| floor.take_rights(turn, seat, rights));
                 floor.rules_changed(turn);
                 if is_other_call {
                     floor.announce_call(turn);
