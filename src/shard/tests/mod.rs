@@ -24,6 +24,7 @@ mod joining;
 mod learning;
 mod learning_pairs;
 mod leaving;
+mod mcptt;
 mod moderation;
 mod moderators;
 mod on_behalf;

@@ -5,6 +5,7 @@
 use std::mem::ManuallyDrop;
 use std::path::PathBuf;
 
+use super::mcptt::{TRACK_INFO, ask, flow};
 use super::*;
 use crate::floor::Freshness;
 use crate::shard::SavedSession;
@@ -22,6 +23,10 @@ pub fn scene() -> ManuallyDrop<Rig> {
     rig.wait(TAKEN_AT_MS - 100);
     rig.pause();
     for add in [talking, revoked, penalised, moderated, early, signalled, rewritten, relayed] {
+        add(&mut rig);
+        rig.driver.run();
+    }
+    for add in [several_talkers, pre_established] {
         add(&mut rig);
         rig.driver.run();
     }
@@ -123,6 +128,35 @@ fn relayed(rig: &mut Rig) {
     let node = json!({"rtp": rig.media_address("r/node"), "floor": rig.floor_address("r/node")});
     let call = json!({"type": "chat", "group_name": "Crew", "inviter_uri": "sip:x@example.org"});
     rig.put("r", json!({"controlling": node, "pre_established": true, "call": call}));
+}
+
+fn several_talkers(rig: &mut Rig) {
+    let policy = json!({"pre_emption_priority": 200, "ask_for_acks": true, "c20": 5});
+    rig.open(
+        "several-talkers",
+        json!({
+            "protocol": "mcptt", "max_talkers": 2, "dual_floor": true, "call_kind": "emergency",
+            "originator": "u", "mcptt": policy, "queue": {"limit": 4},
+        }),
+    );
+    rig.put("u", json!({"rank": "emergency", "max_priority": 200}));
+    rig.put("v", json!({"protocol": "poc", "rank": "imminent_peril"}));
+    rig.put("w", json!({"mcptt": {"overrides": true, "extended": false, "floor_ssrc": 9}}));
+    rig.put("x", json!({"queuing": true, "max_priority": 9, "mcptt": {"hears": "overridden"}}));
+    rig.send("u", ask(200));
+    rig.send("v", request(1));
+    rig.send("w", ask(1));
+    let mut tracked = ask(9);
+    tracked.track_info = Some(TRACK_INFO);
+    rig.send("x", (tracked, flow(false)));
+    ["u", "v", "w"].into_iter().for_each(|name| rig.talk(name, 1));
+}
+
+fn pre_established(rig: &mut Rig) {
+    rig.open("pre-established", json!({"role": "participating", "protocol": "mcptt"}));
+    let node = json!({"rtp": rig.media_address("y/node"), "floor": rig.floor_address("y/node")});
+    let call = json!({"type": "pre_arranged", "session_uri": "sip:call@example.org"});
+    rig.put("y", json!({"controlling": node, "pre_established": true, "call": call}));
 }
 
 fn path(format: u32, extension: &str) -> PathBuf {

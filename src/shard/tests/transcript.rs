@@ -119,7 +119,7 @@ impl Transcript {
     }
 }
 
-fn only_app(bytes: &[u8]) -> rtcp::App<'_> {
+pub fn only_app(bytes: &[u8]) -> rtcp::App<'_> {
     let packets = rtcp::Compound::parse(bytes).unwrap();
     assert_eq!(packets.packets().count(), 1, "one message in a datagram");
     packets.apps().next().expect("a floor message, not a report")
@@ -127,6 +127,9 @@ fn only_app(bytes: &[u8]) -> rtcp::App<'_> {
 
 fn describe(app: &rtcp::App) -> String {
     use poc::Message::*;
+    if let Some(words) = super::mcptt::describe(app) {
+        return words;
+    }
     let Some(message) = poc::Message::parse(app).unwrap() else { return describe_moderation(app) };
     match message {
         Granted(granted) => match granted.stop_talking_s.unwrap() {
@@ -171,11 +174,11 @@ pub fn describe_event(event: Event<Moment>) -> String {
     words.collect::<Vec<_>>().join(" ")
 }
 
-fn user(uri: &[u8]) -> &str {
+pub fn user(uri: &[u8]) -> &str {
     let address = str::from_utf8(uri).unwrap().strip_prefix("sip:").unwrap();
     address.split_once('@').unwrap().0
 }
 
-fn quoted(text: &[u8]) -> String {
+pub fn quoted(text: &[u8]) -> String {
     if text.is_empty() { String::new() } else { format!(" '{}'", str::from_utf8(text).unwrap()) }
 }
