@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Error;
+use super::{Error, Protocol};
 use crate::wire::poc::AckReason;
 
 /// The settings of a [`Client`](super::Client). A timer of [`Duration::MAX`] never fires.
@@ -55,6 +55,14 @@ pub struct Config {
     /// As moderator, confirms each request on arrival, which lets it wait in the queue. Otherwise
     /// that is left to [`Client::confirm`](super::Client::confirm). Default true.
     pub auto_confirm: bool,
+    /// The floor control protocol. Messages of the other one are ignored. In MCPTT, `t10` stands for
+    /// T100, `t11` for T101 and `t13` for T103. Default: PoC.
+    pub protocol: Protocol,
+    /// MCPTT: Release asks for a Floor Ack, which then ends its repeats. Default false.
+    pub ask_for_acks: bool,
+    /// MCPTT: the SSRC that the server's `mc_floor_ssrc` wants in the header of floor messages.
+    /// Default: none, so they have `ssrc`.
+    pub floor_ssrc: Option<u32>,
 }
 
 impl Config {
@@ -79,7 +87,14 @@ impl Config {
             status_interval: Duration::from_secs(3),
             connect_answer: AckReason::ACCEPTED,
             auto_confirm: true,
+            protocol: Protocol::Poc,
+            ask_for_acks: false,
+            floor_ssrc: None,
         }
+    }
+
+    pub(super) fn header_ssrc(&self) -> u32 {
+        self.floor_ssrc.filter(|_| self.protocol == Protocol::Mcptt).unwrap_or(self.ssrc)
     }
 
     pub(super) fn check(&self) -> Result<(), Error> {

@@ -6,6 +6,7 @@
 use std::time::Duration;
 
 use crate::wire::NtpTime;
+use crate::wire::mcptt::call;
 use crate::wire::moderation::{self, Outcome, Ticket};
 use crate::wire::poc::{self, DenyReason, RevokeReason, SessionType};
 
@@ -46,6 +47,11 @@ pub enum Event {
         max_duration: Option<Duration>,
         /// How many are in the session, if known.
         participants: Option<u16>,
+        /// MCPTT: the priority that was granted.
+        priority: Option<u8>,
+        /// MCPTT: the bits of the [Floor Indicator](crate::wire::mcptt::indicator). With
+        /// `DUAL_FLOOR`, the client talks over someone else.
+        indicator: Option<u16>,
     },
     /// The burst has reached the alert margin, and will be revoked after this long.
     EndingSoon(Duration),
@@ -75,7 +81,7 @@ pub enum Event {
     Queued(Place),
     /// The server has taken the client out of the queue, or was asked and says it is not there.
     Unqueued,
-    /// Someone else has the floor.
+    /// Someone else has the floor. In MCPTT that may be beside the client, or other talkers.
     Taken(Talker),
     /// Nobody has the floor: the server says so, or nothing was heard for T13.
     Idle,
@@ -103,6 +109,37 @@ pub enum Event {
         /// How it ended.
         outcome: Outcome,
     },
+    /// MCPTT: another talker of a multi-talker group has stopped.
+    TalkerLeft(Party),
+    /// MCPTT: the talker of the last [`Taken`](Self::Taken) that [`overrides`](Talker::overrides)
+    /// no longer does. Whoever else had the floor still has it.
+    OverrideEnded,
+    /// MCPTT: the [Floor Indicator](super::Client::indicator) has changed to these bits, as when the
+    /// call becomes an emergency call.
+    IndicatorChanged(u16),
+    /// MCPTT: someone else has cancelled the client's queued request.
+    RequestCancelled,
+    /// MCPTT: what came of [`Client::cancel_requests`](super::Client::cancel_requests): one of
+    /// [`result`](crate::wire::mcptt::result), or `None` if the server did not say.
+    CancelResult(Option<u16>),
+    /// MCPTT: what came of [`Client::set_media_flow`](super::Client::set_media_flow).
+    #[non_exhaustive]
+    MediaFlow {
+        /// What the client asked for.
+        wanted: bool,
+        /// False if the server never answered.
+        acknowledged: bool,
+    },
+}
+
+/// One of several talkers.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Party {
+    /// The SSRC of its RTP, if the server knows it.
+    pub ssrc: Option<u32>,
+    /// Its address.
+    pub uri: String,
 }
 
 /// A place in the queue.
@@ -121,7 +158,7 @@ pub struct Place {
 pub struct Talker {
     /// The SSRC of the talker's RTP, if the server knows it.
     pub ssrc: Option<u32>,
-    /// The talker's address.
+    /// The talker's address. In MCPTT a private talker's is empty.
     pub uri: String,
     /// The talker's nick name.
     pub nick: Option<String>,
@@ -131,6 +168,15 @@ pub struct Talker {
     pub anonymous_identity: Option<String>,
     /// How many are in the session, if known.
     pub participants: Option<u16>,
+    /// MCPTT: whether the client may ask for the floor, if the server says.
+    pub may_request: Option<bool>,
+    /// MCPTT: the bits of the [Floor Indicator](crate::wire::mcptt::indicator).
+    pub indicator: Option<u16>,
+    /// MCPTT: this is the overriding talker of a dual floor, and whoever had the floor keeps it.
+    pub overrides: bool,
+    /// MCPTT: all who have the floor of a multi-talker group, the client included. It is empty if
+    /// the server lists none.
+    pub talkers: Vec<Party>,
 }
 
 /// The answer to a request for another user.
@@ -195,26 +241,13 @@ pub(super) fn text(bytes: &[u8]) -> String {
     String::from_utf8_lossy(bytes).into_owned()
 }
 
-fn optional_text(bytes: Option<&[u8]>) -> Option<String> {
+pub(super) fn optional_text(bytes: Option<&[u8]>) -> Option<String> {
     bytes.filter(|bytes| !bytes.is_empty()).map(text)
 }
 
 impl Place {
     pub(super) fn new(poc::QueueStatus { priority, position }: poc::QueueStatus) -> Self {
         Self { priority, position: (position != poc::QueueStatus::WITHHELD).then_some(position) }
-    }
-}
-
-impl Talker {
-    pub(super) fn new(taken: &poc::Taken) -> Self {
-        Self {
-            ssrc: taken.talker_ssrc,
-            uri: text(taken.uri),
-            nick: optional_text(taken.nick),
-            private: taken.privacy,
-            anonymous_identity: optional_text(taken.anonymous_identity),
-            participants: taken.participants.filter(|&count| count > 0),
-        }
     }
 }
 
@@ -229,6 +262,18 @@ impl Call {
             group_name: optional_text(connect.group_name),
             group_uri: optional_text(connect.group_uri),
         }
+    }
+
+    /// The two protocols number the kinds of call alike.
+    pub(super) fn from_mcptt(connect: &call::Message) -> Self {
+        let (kind, session_uri) = connect.session.unwrap_or_default();
+        Self::new(&poc::Connect {
+            session_type: SessionType(kind),
+            session_uri: Some(session_uri),
+            inviter_uri: connect.inviting_user,
+            group_uri: connect.group,
+            ..poc::Connect::default()
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Error;
+use super::{Error, Protocol};
 use crate::wire::poc::{self, priority};
 use crate::wire::{MAX_TEXT_LEN, NtpTime};
 
@@ -38,6 +38,7 @@ pub struct Request {
     pub(super) priority: Option<u8>,
     pub(super) timestamp: Option<NtpTime>,
     pub(super) reason: String,
+    pub(super) indicator: Option<u16>,
 }
 
 impl Request {
@@ -46,12 +47,13 @@ impl Request {
         Self::default()
     }
 
-    /// One of the [`priority`] levels. The server caps it at the negotiated maximum.
+    /// One of the [`priority`] levels, or in MCPTT any number. The server caps it at the negotiated
+    /// maximum.
     pub fn priority(self, level: u8) -> Self {
         Self { priority: Some(level), ..self }
     }
 
-    /// When the user asked, for a session that orders its queue by that.
+    /// When the user asked, for a session that orders its queue by that. MCPTT does not send it.
     pub fn timestamp(self, time: NtpTime) -> Self {
         Self { timestamp: Some(time), ..self }
     }
@@ -61,8 +63,14 @@ impl Request {
         Self { reason: text.into(), ..self }
     }
 
-    pub(super) fn check(&self) -> Result<(), Error> {
-        check_priority(self.priority)?;
+    /// MCPTT: the bits of the [Floor Indicator](crate::wire::mcptt::indicator) to send, for a server
+    /// that learns of an emergency from them.
+    pub fn indicator(self, bits: u16) -> Self {
+        Self { indicator: Some(bits), ..self }
+    }
+
+    pub(super) fn check(&self, protocol: Protocol) -> Result<(), Error> {
+        check_priority(self.priority.filter(|_| protocol == Protocol::Poc))?;
         check_reason(&self.reason)
     }
 

@@ -1,4 +1,4 @@
-//! The handset side of floor control (User Plane 6.2).
+//! The handset side of floor control (User Plane 6.2, and TS 24.380 clause 6.2.4).
 //!
 //! [`Client`] is the state machine. It opens no socket and reads no clock, so it runs under any
 //! event loop, or in a simulation. [`udp::Driver`] runs one over blocking UDP sockets.
@@ -38,20 +38,28 @@
 //! - Having left the queue, it asks again to be sure that the server thinks so too.
 //! - It repeats the Release that withdraws a request until the server answers.
 //! - Idle or Taken does not end its own burst, but silence does: see [`Config::unused_grant`].
+//!
+//! # MCPTT
+//!
+//! With [`Config::protocol`] set to [`Protocol::Mcptt`] the same states, calls and events go with
+//! MCPTT's messages. A Taken or Idle whose sequence number is not new is dropped. Several may talk
+//! at once, so keep the packets apart by SSRC: see [`Talker::talkers`] and [`Talker::overrides`].
 
 mod config;
 mod error;
 mod event;
 mod input;
 mod machine;
+mod numbering;
 mod outbox;
 mod stamper;
 mod timer;
 pub mod udp;
 
+pub use crate::model::Protocol;
 pub use config::Config;
 pub use error::Error;
-pub use event::{Call, Event, Petition, Place, Referral, State, Talker};
+pub use event::{Call, Event, Party, Petition, Place, Referral, State, Talker};
 pub use input::{Approval, Request, Setup};
 pub use machine::Client;
 pub use outbox::{Channel, Transmit};

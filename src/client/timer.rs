@@ -22,10 +22,14 @@ pub(super) enum Timer {
     Referral,
     /// A moderator's decisions have had no answer.
     Decision,
+    /// Media Flow Control has had no Ack.
+    MediaFlow,
+    /// A request to cancel queued requests has had no result.
+    Cancel,
 }
 
 impl Timer {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 11] = [
         Self::Release,
         Self::Request,
         Self::RetryAfter,
@@ -35,6 +39,8 @@ impl Timer {
         Self::Alert,
         Self::Referral,
         Self::Decision,
+        Self::MediaFlow,
+        Self::Cancel,
     ];
 }
 

@@ -158,8 +158,11 @@ impl Session {
 /// The floor control protocol: OMA PoC, or 3GPP MCPTT.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Protocol {
+    /// OMA PoC.
     Poc,
+    /// 3GPP MCPTT.
     Mcptt,
 }
 

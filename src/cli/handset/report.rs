@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use strum::IntoStaticStr;
 
 use super::FRAME_TIME;
-use crate::client::{Call, Event, Petition, Place, Referral, Talker};
+use crate::client::{Call, Event, Party, Petition, Place, Referral, Talker};
+use crate::wire::mcptt::{indicator, result, revoke};
 use crate::wire::moderation::{Outcome, Ticket};
 use crate::wire::poc::{DenyReason, RevokeReason};
 
@@ -32,6 +33,12 @@ pub enum Kind {
     Petition,
     PetitionApproved,
     PetitionClosed,
+    TalkerLeft,
+    OverrideEnded,
+    Indicator,
+    Cancelled,
+    CancelResult,
+    MediaFlow,
     // The rest come from the client itself, so there is no point in waiting for them.
     #[value(skip)]
     Joined,
@@ -72,8 +79,11 @@ impl Report {
     pub fn of(event: &Event) -> Self {
         let plain = |kind, text| Self::new(kind, text, json!({}));
         match event {
-            &Event::Granted { requested, max_duration, participants } => {
-                granted(requested, max_duration, participants)
+            &Event::Granted { requested, max_duration, participants, priority, indicator } => {
+                let mut report = granted(requested, max_duration, participants);
+                report.fields["priority"] = json!(priority);
+                report.fields["indicator"] = json!(indicator.map(indicator_names));
+                report
             }
             Event::EndingSoon(left) => {
                 let text = format!("the burst must end in {} s", left.as_secs());
@@ -97,6 +107,18 @@ impl Report {
                 Self::new(Kind::PetitionApproved, format!("request {ticket} is approved"), fields)
             }
             &Event::PetitionClosed { ticket, outcome } => closed(ticket, outcome),
+            Event::TalkerLeft(talker) => {
+                Self::new(Kind::TalkerLeft, format!("{} has stopped", talker.uri), party(talker))
+            }
+            Event::OverrideEnded => plain(Kind::OverrideEnded, "the override has ended"),
+            &Event::IndicatorChanged(bits) => {
+                let names = indicator_names(bits);
+                let text = format!("the call is now: {}", names.join(", ").replace('_', " "));
+                Self::new(Kind::Indicator, text, json!({"indicator": names}))
+            }
+            Event::RequestCancelled => plain(Kind::Cancelled, "someone else cancelled the request"),
+            &Event::CancelResult(code) => cancel_result(code),
+            &Event::MediaFlow { wanted, acknowledged } => media_flow(wanted, acknowledged),
         }
     }
 
@@ -132,6 +154,8 @@ fn revoked(reason: RevokeReason, retry_after: Option<Duration>) -> Report {
         RevokeReason::TOO_LONG => "the burst is too long".to_owned(),
         RevokeReason::NO_PERMISSION => "no permission to talk".to_owned(),
         RevokeReason::PRE_EMPTED => "pre-empted".to_owned(),
+        RevokeReason(revoke::NO_RESOURCES) => "the server has no resources".to_owned(),
+        RevokeReason(revoke::BY_ANOTHER_CLIENT) => "another user asked for that".to_owned(),
         RevokeReason(code) => format!("reason {code}"),
     };
     let wait = retry_after.map(|wait| format!("; ask again in {} s", wait.as_secs()));
@@ -148,6 +172,7 @@ fn denied(reason: DenyReason, phrase: &str) -> Report {
         DenyReason::ALONE => "nobody else is in the session".to_owned(),
         DenyReason::RETRY_AFTER => "too soon after a burst that was too long".to_owned(),
         DenyReason::LISTEN_ONLY => "allowed only to listen".to_owned(),
+        DenyReason::QUEUE_FULL => "the queue is full".to_owned(),
         DenyReason(code) => format!("reason {code}"),
     };
     Report::new(Kind::Denied, format!("denied: {why}"), json!({"code": reason.0, "phrase": phrase}))
@@ -160,13 +185,63 @@ fn queued(Place { priority, position }: Place) -> Report {
 }
 
 fn taken(talker: &Talker) -> Report {
-    let Talker { ssrc, uri, nick, private, anonymous_identity, participants } = talker;
+    let Talker { ssrc, uri, nick, private, anonymous_identity, participants, .. } = talker;
     let who = nick.as_ref().or(anonymous_identity.as_ref()).unwrap_or(uri);
+    let who = if who.is_empty() { "someone" } else { who };
     let fields = json!({
         "uri": uri, "name": nick, "ssrc": ssrc, "private": private,
         "anonymous_identity": anonymous_identity, "participants": participants,
+        "may_request": talker.may_request, "indicator": talker.indicator.map(indicator_names),
+        "overrides": talker.overrides, "talkers": Vec::from_iter(talker.talkers.iter().map(party)),
     });
-    Report::new(Kind::Taken, format!("{who} has the floor"), fields)
+    let how = match talker.talkers.len() {
+        _ if talker.overrides => ", over the other talker".to_owned(),
+        count @ 2.. => format!(", as one of {count}"),
+        _ => String::new(),
+    };
+    Report::new(Kind::Taken, format!("{who} has the floor{how}"), fields)
+}
+
+fn party(Party { ssrc, uri }: &Party) -> Value {
+    json!({"uri": uri, "ssrc": ssrc})
+}
+
+fn indicator_names(bits: u16) -> Vec<&'static str> {
+    let names = [
+        (indicator::NORMAL, "normal"),
+        (indicator::BROADCAST, "broadcast"),
+        (indicator::SYSTEM, "system"),
+        (indicator::EMERGENCY, "emergency"),
+        (indicator::IMMINENT_PERIL, "imminent_peril"),
+        (indicator::QUEUEING, "queuing"),
+        (indicator::DUAL_FLOOR, "dual_floor"),
+        (indicator::TEMPORARY_GROUP, "temporary_group"),
+        (indicator::MULTI_TALKER, "multi_talker"),
+    ];
+    names.into_iter().filter(|(bit, _)| bits & bit != 0).map(|(_, name)| name).collect()
+}
+
+fn cancel_result(code: Option<u16>) -> Report {
+    let outcome = match code {
+        Some(result::CANCELLED) => "cancelled",
+        Some(result::PARTLY_CANCELLED) => "partly_cancelled",
+        Some(result::NOT_AUTHORIZED) => "not_authorized",
+        Some(result::QUEUE_EMPTY) => "queue_empty",
+        Some(result::NOT_QUEUED) => "not_queued",
+        Some(_) => "unknown",
+        None => "timed_out",
+    };
+    let text = format!("cancelling requests: {}", outcome.replace('_', " "));
+    Report::new(Kind::CancelResult, text, json!({"outcome": outcome}))
+}
+
+fn media_flow(wanted: bool, acknowledged: bool) -> Report {
+    let text = match (acknowledged, wanted) {
+        (false, _) => "the request about media got no answer",
+        (true, true) => "media is resumed",
+        (true, false) => "media is stopped",
+    };
+    Report::new(Kind::MediaFlow, text, json!({"wanted": wanted, "acknowledged": acknowledged}))
 }
 
 /// Has the fields of the event that would answer a request of our own.

@@ -8,11 +8,21 @@ use crate::client::outbox::Outbox;
 use crate::client::stamper::Stamper;
 use crate::client::timer::Timer;
 use crate::client::{Channel, Error, Event, State};
-use crate::wire::poc::{Granted, Revoke, RevokeReason};
+use crate::wire::poc::RevokeReason;
 use crate::wire::rtp;
 
 /// What fits in a UDP datagram over IPv4.
 const MAX_PAYLOAD_LEN: usize = 65_507 - rtp::HEADER_LEN;
+
+/// The terms of a grant, as far as the server states them.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Grant {
+    pub max_duration: Option<Duration>,
+    pub alert_margin: Option<Duration>,
+    pub participants: Option<u16>,
+    pub priority: Option<u8>,
+    pub indicator: Option<u16>,
+}
 
 #[derive(Debug)]
 pub(super) struct Permit {
@@ -39,19 +49,11 @@ struct Alert {
 }
 
 impl Alert {
-    fn new(granted: Granted) -> Option<Self> {
-        let limit = max_duration(granted)?;
-        let margin = seconds(granted.alert_margin_s?)?.min(limit);
+    fn new(granted: Grant) -> Option<Self> {
+        let limit = granted.max_duration?;
+        let margin = granted.alert_margin?.min(limit);
         Some(Self { after: limit - margin, margin })
     }
-}
-
-fn seconds(count: u16) -> Option<Duration> {
-    (count > 0).then(|| Duration::from_secs(count.into()))
-}
-
-fn max_duration(granted: Granted) -> Option<Duration> {
-    granted.stop_talking_s.filter(|&limit| limit != Granted::UNLIMITED).and_then(seconds)
 }
 
 /// Media made before the grant.
@@ -101,7 +103,7 @@ impl Client {
         }
     }
 
-    pub(super) fn on_granted(&mut self, now: Instant, granted: Granted) {
+    pub(super) fn on_granted(&mut self, now: Instant, granted: Grant) {
         match &mut self.phase {
             Phase::Waiting(waiting) => {
                 let (requested, segment) = (waiting.request.is_some(), waiting.segment.take());
@@ -124,7 +126,7 @@ impl Client {
         }
     }
 
-    pub(super) fn begin_burst(&mut self, now: Instant, requested: bool, granted: Granted) {
+    pub(super) fn begin_burst(&mut self, now: Instant, requested: bool, granted: Grant) {
         self.enter(Phase::Talking(Permit {
             claimed: requested,
             doubted: false,
@@ -135,8 +137,8 @@ impl Client {
         }));
         self.forget_talker();
         self.start_silence_timer(now);
-        let participants = granted.participants.filter(|&count| count > 0);
-        self.emit(Event::Granted { requested, max_duration: max_duration(granted), participants });
+        let Grant { max_duration, participants, priority, indicator, .. } = granted;
+        self.emit(Event::Granted { requested, max_duration, participants, priority, indicator });
     }
 
     fn send_segment(&mut self, now: Instant, mut segment: Segment) {
@@ -210,8 +212,12 @@ impl Client {
         self.end_burst(now);
     }
 
-    pub(super) fn on_revoke(&mut self, now: Instant, Revoke { reason, retry_after_s }: Revoke) {
-        let retry_after = seconds(retry_after_s).filter(|_| reason == RevokeReason::TOO_LONG);
+    pub(super) fn on_revoke(
+        &mut self,
+        now: Instant,
+        reason: RevokeReason,
+        retry_after: Option<Duration>,
+    ) {
         if let Some(wait) = retry_after {
             self.timers.start(Timer::RetryAfter, now, wait);
         }

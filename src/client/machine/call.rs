@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Instant;
 
-use super::{Client, Phase, listen, moderator};
+use super::burst::Grant;
+use super::{Client, Phase, errands, listen, moderator};
+use crate::client::numbering::Numbering;
 use crate::client::timer::Timers;
 use crate::client::{Call, Error, Event, Setup};
 use crate::wire::EncodeError;
-use crate::wire::poc::{self, AckReason, subtype};
+use crate::wire::poc::AckReason;
 
 const MAX_HELD: usize = 16;
 
@@ -45,6 +47,7 @@ impl Client {
             _ => return Err(Error::Busy),
         };
         self.call = Progress::Unknown;
+        self.numbering = Numbering::default();
         match setup {
             Setup::Listen if matches!(self.phase, Phase::Start(_)) => {
                 self.enter(Phase::Listening(None));
@@ -52,7 +55,7 @@ impl Client {
             Setup::Listen => {}
             Setup::ImplicitRequest => self.request_implicitly(now, None),
             Setup::LimitedSegment(max_bytes) => self.request_implicitly(now, Some(max_bytes)),
-            Setup::Granted => self.begin_burst(now, true, poc::Granted::default()),
+            Setup::Granted => self.begin_burst(now, true, Grant::default()),
         }
         for message in held.0 {
             let replayed = self.handle_datagram(now, &message);
@@ -61,19 +64,15 @@ impl Client {
         Ok(())
     }
 
-    pub(super) fn on_connect(&mut self, connect: &poc::Connect) {
-        let answer = self.config.connect_answer;
-        self.acknowledge(subtype::CONNECT, answer);
-        let call = Call::new(connect);
+    pub(super) fn on_connect(&mut self, call: Call) {
         let is_repeat = matches!(&self.call, Progress::Connected(known) if **known == call);
-        if answer == AckReason::ACCEPTED && !is_repeat {
+        if self.config.connect_answer == AckReason::ACCEPTED && !is_repeat {
             self.call = Progress::Connected(Box::new(call.clone()));
             self.emit(Event::Connected(call));
         }
     }
 
     pub(super) fn on_disconnect(&mut self) {
-        self.acknowledge(subtype::DISCONNECT, AckReason::ACCEPTED);
         if self.call == Progress::Ended {
             return;
         }
@@ -82,6 +81,9 @@ impl Client {
         self.timers = Timers::default();
         self.stamper.end_burst();
         self.view = listen::View::default();
+        self.numbering = Numbering::default();
+        self.indicator = None;
+        self.errands = errands::Errands::default();
         self.referral = None;
         self.desk = moderator::Desk::default();
         self.emit(Event::Disconnected);

@@ -1,10 +1,14 @@
 //! The client state machine: its state, and the dispatch of datagrams and deadlines. Each file
-//! beside this one handles one part of the protocol.
+//! beside this one handles one part of the protocol, except that `poc` and `mcptt` translate the
+//! messages.
 
 mod burst;
 mod call;
+mod errands;
 mod listen;
+mod mcptt;
 mod moderator;
+mod poc;
 mod queue;
 mod referral;
 mod release;
@@ -15,11 +19,12 @@ mod tests;
 use std::collections::VecDeque;
 use std::time::Instant;
 
+use super::numbering::Numbering;
 use super::outbox::Outbox;
 use super::stamper::Stamper;
 use super::timer::{Timer, Timers};
-use super::{Config, Error, Event, State, Transmit};
-use crate::wire::{Datagram, ParseError, moderation, poc, rtcp, rtp};
+use super::{Config, Error, Event, Protocol, Request, State, Transmit};
+use crate::wire::{self, Datagram, ParseError, moderation, rtcp, rtp};
 
 /// Past this many events that the caller has not taken, the oldest is dropped.
 const MAX_EVENTS: usize = 1024;
@@ -44,6 +49,26 @@ pub struct Client {
     desk: moderator::Desk,
     /// The user asked for the queue status, so even an unchanged one is an event.
     status_wanted: bool,
+    numbering: Numbering,
+    indicator: Option<u16>,
+    errands: errands::Errands,
+}
+
+/// What the client says in either protocol.
+#[derive(Debug, Clone, Copy)]
+enum Say<'a> {
+    Request(&'a Request),
+    Release { last_sequence: Option<u16> },
+    QueueStatusRequest,
+}
+
+impl Say<'_> {
+    fn encode(self, config: &Config, out: &mut [u8]) -> Result<usize, wire::EncodeError> {
+        match config.protocol {
+            Protocol::Poc => poc::message(self).encode(config.header_ssrc(), out),
+            Protocol::Mcptt => mcptt::message(self, config).encode(config.header_ssrc(), out),
+        }
+    }
 }
 
 /// [`State`], with what each state has to remember.
@@ -71,6 +96,9 @@ impl Client {
             referral: None,
             desk: moderator::Desk::default(),
             status_wanted: false,
+            numbering: Numbering::default(),
+            indicator: None,
+            errands: errands::Errands::default(),
             config,
         })
     }
@@ -133,6 +161,8 @@ impl Client {
                 Timer::Alert => self.on_alert_timer(),
                 Timer::Referral => self.on_referral_timer(now),
                 Timer::Decision => self.on_decision_timer(now),
+                Timer::MediaFlow => self.on_media_flow_timer(now),
+                Timer::Cancel => self.on_cancel_result(None),
             }
         }
     }
@@ -153,10 +183,21 @@ impl Client {
     }
 
     fn on_app(&mut self, now: Instant, app: &rtcp::App) -> Result<(), ParseError> {
-        if let Some(message) = poc::Message::parse(app)? {
+        let is_poc = self.config.protocol == Protocol::Poc;
+        if is_poc && let Some(message) = wire::poc::Message::parse(app)? {
             match &mut self.phase {
                 Phase::Start(held) => held.push(message.to_vec(app.ssrc)),
-                _ => self.on_message(now, message),
+                _ => self.on_poc(now, message),
+            }
+        } else if !is_poc && let Some(message) = wire::mcptt::Message::parse(app)? {
+            match &mut self.phase {
+                Phase::Start(held) => held.push(message.to_vec(app.ssrc)),
+                _ => self.on_mcptt(now, &message),
+            }
+        } else if !is_poc && let Some(message) = wire::mcptt::call::Message::parse(app)? {
+            match &mut self.phase {
+                Phase::Start(held) => held.push(message.to_vec(app.ssrc)),
+                _ => self.on_call_control(&message),
             }
         } else if let Some(message) = moderation::Message::parse(app)? {
             match &mut self.phase {
@@ -165,22 +206,6 @@ impl Client {
             }
         }
         Ok(())
-    }
-
-    fn on_message(&mut self, now: Instant, message: poc::Message) {
-        use poc::Message;
-        match message {
-            Message::Granted(granted) => self.on_granted(now, granted),
-            Message::Taken(taken) => self.on_taken(now, &taken),
-            Message::Deny(deny) => self.on_deny(now, deny),
-            Message::Idle => self.on_idle(now),
-            Message::Revoke(revoke) => self.on_revoke(now, revoke),
-            Message::QueueStatus(status) => self.on_queue_status(now, status),
-            Message::Connect(connect) => self.on_connect(&connect),
-            Message::Disconnect => self.on_disconnect(),
-            // Only a client sends the rest.
-            _ => {}
-        }
     }
 
     /// Changes phase, and drops the timers and any held media of the old one.
@@ -193,12 +218,8 @@ impl Client {
         self.phase = phase;
     }
 
-    fn send(&mut self, message: poc::Message) {
-        self.outbox.push_poc(self.config.ssrc, message);
-    }
-
-    fn acknowledge(&mut self, subtype: u8, reason: poc::AckReason) {
-        self.send(poc::Message::Ack(poc::Ack { subtype, reason }));
+    fn send(&mut self, say: Say) {
+        self.outbox.push_floor(|out| say.encode(&self.config, out));
     }
 
     fn emit(&mut self, event: Event) {

@@ -3,10 +3,9 @@
 use std::time::Instant;
 
 use super::request::Waiting;
-use super::{Client, Phase};
+use super::{Client, Phase, Say};
 use crate::client::timer::Timer;
 use crate::client::{Error, Event, Place, Referral, State};
-use crate::wire::poc::{Message, QueueStatus};
 
 /// Bounds an audit, for a server that never answers Queue Status Request.
 const MAX_AUDIT_QUESTIONS: u8 = 20;
@@ -29,7 +28,7 @@ impl Client {
             return Err(Error::Busy);
         }
         self.status_wanted = true;
-        self.send(Message::QueueStatusRequest);
+        self.send(Say::QueueStatusRequest);
         Ok(())
     }
 
@@ -53,18 +52,27 @@ impl Client {
             }
             audit.questions += 1;
         }
-        self.send(Message::QueueStatusRequest);
+        self.send(Say::QueueStatusRequest);
         self.timers.start(Timer::Status, now, self.config.status_interval);
     }
 
-    pub(super) fn on_queue_status(&mut self, now: Instant, status: QueueStatus) {
-        let answers_request = self.timers.is_running(Timer::Request) || self.referral.is_some();
-        let zero_is_head = answers_request || !self.config.zero_position_is_unqueued;
+    /// Whether a request, the client's own or one for another user, has had no answer.
+    pub(super) fn awaits_answer(&self) -> bool {
+        self.timers.is_running(Timer::Request) || self.referral.is_some()
+    }
+
+    pub(super) fn on_queue_status(&mut self, now: Instant, place: Option<Place>) {
         let wanted = std::mem::take(&mut self.status_wanted);
-        if status.position > 0 || (status.priority > 0 && zero_is_head) {
-            self.on_queued(now, Place::new(status), wanted);
-        } else {
-            self.on_unqueued(now, wanted);
+        match place {
+            Some(place) => self.on_queued(now, place, wanted),
+            None => self.on_unqueued(now, wanted),
+        }
+    }
+
+    pub(super) fn on_cancelled(&mut self, now: Instant) {
+        if let Phase::Waiting(_) = self.phase {
+            self.emit(Event::RequestCancelled);
+            self.stop_waiting(now);
         }
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{Client, Phase};
 use crate::client::timer::Timer;
-use crate::client::{Error, Event, Referral, Request};
+use crate::client::{Error, Event, Protocol, Referral, Request};
 use crate::wire::poc::{Message, RequestForOther, Taken};
 
 /// A request for another user that has had no answer.
@@ -19,14 +19,17 @@ impl Client {
     ///
     /// The server answers with the messages that answer the client's own requests, so only one of
     /// the two can be in progress; the other is [`Error::Busy`]. A talker may name its successor.
-    /// The message has no room for a reason.
+    /// The message has no room for a reason, and MCPTT has no such message.
     pub fn request_for(
         &mut self,
         now: Instant,
         designated: u32,
         request: Request,
     ) -> Result<(), Error> {
-        request.check()?;
+        if self.config.protocol != Protocol::Poc {
+            return Err(Error::Invalid("only PoC has a request for another user"));
+        }
+        request.check(Protocol::Poc)?;
         if designated == self.config.ssrc {
             return Err(Error::Invalid("the designated client must be another one"));
         }

@@ -3,10 +3,9 @@
 use std::time::Instant;
 
 use super::request::Waiting;
-use super::{Client, Phase};
+use super::{Client, Phase, Say};
 use crate::client::State;
 use crate::client::timer::Timer;
-use crate::wire::poc::{Message, Release};
 
 /// A Release that has had no answer.
 #[derive(Debug)]
@@ -52,6 +51,7 @@ impl Client {
     }
 
     pub(super) fn end_burst(&mut self, now: Instant) {
+        self.forget_talker();
         let last_sequence = self.stamper.end_burst();
         // If the Granted was an old one, a request may still be queued. Media would have ended it.
         let may_be_queued = self.config.queuing && last_sequence.is_none();
@@ -78,7 +78,7 @@ impl Client {
             }) => last_sequence,
             _ => None,
         };
-        self.send(Message::Release(Release { last_sequence }));
+        self.send(Say::Release { last_sequence });
     }
 
     pub(super) fn on_release_timer(&mut self, now: Instant) {

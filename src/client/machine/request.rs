@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use super::burst::Segment;
-use super::{Client, Phase};
+use super::{Client, Phase, Say};
 use crate::client::event::text;
 use crate::client::timer::Timer;
-use crate::client::{Error, Event, Place, Referral, Request, State};
+use crate::client::{Error, Event, Place, Protocol, Referral, Request, State};
 use crate::wire::moderation;
-use crate::wire::poc::{self, priority};
+use crate::wire::poc::{DenyReason, priority};
 
 /// A request that is pending or queued.
 #[derive(Debug, Default)]
@@ -40,7 +40,7 @@ impl Client {
     /// While a request is pending or queued, this changes its priority. It keeps its timestamp, and
     /// its reason unless a new one is given. With the floor in hand, nothing is sent.
     pub fn request(&mut self, now: Instant, mut request: Request) -> Result<(), Error> {
-        request.check()?;
+        request.check(self.config.protocol)?;
         match self.state() {
             State::Start => return Err(Error::NotSetUp),
             State::PendingRevoke => return Err(Error::Busy),
@@ -90,13 +90,13 @@ impl Client {
 
     fn send_request(&mut self, now: Instant) {
         let Phase::Waiting(Waiting { request: Some(request), .. }) = &self.phase else { return };
-        let ssrc = self.config.ssrc;
+        let (config, ssrc) = (&self.config, self.config.header_ssrc());
         self.outbox.push_floor(|out| {
             let start = match request.reason.as_bytes() {
                 [] => 0,
                 reason => moderation::Message::Reason(reason).encode(ssrc, out)?,
             };
-            Ok(start + poc::Message::Request(request.to_wire()).encode(ssrc, &mut out[start..])?)
+            Ok(start + Say::Request(request).encode(config, &mut out[start..])?)
         });
         self.timers.start(Timer::Request, now, self.config.t11);
     }
@@ -116,7 +116,7 @@ impl Client {
         }
     }
 
-    pub(super) fn on_deny(&mut self, now: Instant, poc::Deny { reason, phrase }: poc::Deny) {
+    pub(super) fn on_deny(&mut self, now: Instant, reason: DenyReason, phrase: &[u8]) {
         if self.referral.is_some() {
             self.end_referral(now, Referral::Denied { reason, phrase: text(phrase) });
         } else if let Phase::Waiting(_) = self.phase {
@@ -126,11 +126,13 @@ impl Client {
     }
 
     /// Without queuing, a request is lost when someone else starts to talk, unless it pre-empts.
+    /// In MCPTT only the server knows whether it does, or whether there is room for both.
     pub(super) fn yield_to_talker(&mut self, now: Instant) {
-        if matches!(&self.phase, Phase::Waiting(waiting) if !waiting.is_pre_emptive())
+        if self.config.protocol == Protocol::Poc
+            && matches!(&self.phase, Phase::Waiting(waiting) if !waiting.is_pre_emptive())
             && !self.may_be_queued()
         {
-            self.emit(Event::Denied { reason: poc::DenyReason::TAKEN, phrase: String::new() });
+            self.emit(Event::Denied { reason: DenyReason::TAKEN, phrase: String::new() });
             self.stop_waiting(now);
         }
     }

@@ -78,6 +78,8 @@ impl DenyReason {
     pub const RETRY_AFTER: Self = Self(4);
     /// The client may only listen.
     pub const LISTEN_ONLY: Self = Self(5);
+    /// The queue is full. Only MCPTT has this cause.
+    pub const QUEUE_FULL: Self = Self(7);
 }
 
 /// Why the floor is revoked (User Plane 6.5.8.1).

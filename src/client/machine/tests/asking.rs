@@ -176,9 +176,18 @@ fn events_carry_what_the_server_said() {
         private: false,
         anonymous_identity: None,
         participants: Some(3),
+        may_request: None,
+        indicator: None,
+        overrides: false,
+        talkers: Vec::new(),
     };
-    let grant =
-        |max_duration| Event::Granted { requested: true, max_duration, participants: Some(3) };
+    let grant = |max_duration| Event::Granted {
+        requested: true,
+        max_duration,
+        participants: Some(3),
+        priority: None,
+        indicator: None,
+    };
     for (input, event) in [
         (TAKEN, Event::Taken(talker)),
         (DENY, Event::Denied { reason: DenyReason::LISTEN_ONLY, phrase: "no".into() }),

@@ -15,6 +15,7 @@ macro_rules! transitions {
 mod asking;
 mod calls;
 mod limits;
+mod mcptt;
 mod moderating;
 mod talking;
 
@@ -42,6 +43,8 @@ enum Input {
     /// This many milliseconds pass.
     Wait(u64),
     Receive(Message<'static>),
+    Mcptt(crate::wire::mcptt::Message<'static>),
+    Mcpc(crate::wire::mcptt::call::Message<'static>),
     Moderation(moderation::Message<'static>),
     /// RTP from the other user.
     Hear {
@@ -140,6 +143,8 @@ impl Rig {
                 }
             }
             Receive(message) => self.receive(&message.to_vec(SERVER_SSRC).unwrap()),
+            Mcptt(message) => self.receive(&message.to_vec(SERVER_SSRC).unwrap()),
+            Mcpc(message) => self.receive(&message.to_vec(SERVER_SSRC).unwrap()),
             Moderation(message) => self.receive(&message.to_vec(SERVER_SSRC).unwrap()),
             Hear { marker } => {
                 let ssrc = OTHER_SSRC;
@@ -217,7 +222,8 @@ fn describe(datagram: &[u8]) -> String {
         Some(Message::Ack(ack)) => format!("Ack({},{})", ack.subtype, ack.reason.0),
         Some(Message::QueueStatusRequest) => "Status?".into(),
         Some(other) => name(&other),
-        None => name(&moderation::Message::parse(&app).unwrap().unwrap()),
+        None => mcptt::describe(&app)
+            .unwrap_or_else(|| name(&moderation::Message::parse(&app).unwrap().unwrap())),
     });
     messages.collect::<Vec<_>>().join("+")
 }
