@@ -7,7 +7,7 @@ use super::coverage::Rare;
 use super::network::Network;
 use super::world::World;
 use crate::client::{Request, State};
-use crate::model::{Approval, FloorState, Rejection, millis};
+use crate::model::{self, Approval, CallKind, FloorState, Rejection, millis};
 use crate::shard::FloorCall;
 
 /// Longer than any packet is held up.
@@ -35,6 +35,7 @@ impl World {
                 self.join(person);
             }
         }
+        self.lift_restrictions();
         self.run_for(SETTLING);
 
         for floor in 0..self.scenario.floors {
@@ -45,6 +46,21 @@ impl World {
             self.expect_talker(floor, None);
             if self.listeners(floor).next().is_some() {
                 self.try_floor(floor);
+            }
+        }
+    }
+
+    /// A broadcast ends, and whoever stopped its media wants it again.
+    fn lift_restrictions(&mut self) {
+        let settings = self.oracle.settings().clone();
+        if settings.call_kind == CallKind::Broadcast {
+            self.put_settings(model::Session { call_kind: CallKind::Normal, ..settings });
+        }
+        for person in 0..self.handsets.len() {
+            if self.oracle.has_stopped_media(person) {
+                self.with_line(person, 0, |line, now| {
+                    line.client.set_media_flow(now, true).unwrap()
+                });
             }
         }
     }
@@ -63,7 +79,7 @@ impl World {
     fn reject_the_undecided(&mut self, floor: usize) {
         let is_alone = self.listeners(floor).next().is_none();
         // With T4 off, early speech waits for its first listener for ever.
-        if is_alone && self.oracle.most_buffered() > 0 && self.oracle.timers().t4_ms == 0 {
+        if is_alone && self.oracle.most_buffered() > 0 && self.oracle.settings().timers.t4_ms == 0 {
             self.call_floor(floor, &FloorCall::Revoke(None));
         }
         let document = self.floor_document(floor);
@@ -88,7 +104,10 @@ impl World {
             let expected = match talker {
                 _ if !handset.profile.floor_control => continue,
                 Some(talker) if talker == person => (State::HasPermission, None),
-                _ => (State::NoPermission, talker.map(|talker| self.oracle.shown_uri(talker))),
+                _ => (
+                    State::NoPermission,
+                    talker.map(|talker| self.oracle.shown_uri(talker, person)),
+                ),
             };
             let line = &handset.lines[floor];
             let found = (line.client.state(), line.talker.as_deref());

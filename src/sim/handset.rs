@@ -12,7 +12,7 @@ use super::network::Packet;
 use super::scenario::{EPOCH, LONGEST_GRANT_MS, Profile, between, one_in, pick};
 use super::world::World;
 use crate::client::{Approval, Channel, Client, Config, Event, Request, Setup, State};
-use crate::model::millis;
+use crate::model::{Protocol, millis};
 use crate::wire::NtpTime;
 use crate::wire::moderation::Ticket;
 
@@ -32,6 +32,7 @@ pub struct Line {
     /// The URI that the display shows.
     pub talker: Option<String>,
     pub packets_heard: u64,
+    protocol: Protocol,
     petitions: Vec<Ticket>,
     alarm: Alarm,
 }
@@ -45,6 +46,7 @@ impl Handset {
     pub fn switch_on(&mut self, random: &mut Rng) {
         let line = |floor| {
             let mut config = Config::new(ssrc(self.address.person, floor));
+            (config.protocol, config.ask_for_acks) = (self.profile.protocol, random.bool());
             config.queuing = self.profile.queuing;
             config.first_sequence = pick(random, [0, 30_000, 65_530]);
             config.zero_position_is_unqueued = one_in(random, 8);
@@ -54,7 +56,14 @@ impl Handset {
             config.revoke_grace = millis(pick(random, [0, 150]));
             config.auto_confirm = !one_in(random, 4);
             let (client, alarm) = (Client::new(config).unwrap(), Alarm::default());
-            Line { client, talker: None, packets_heard: 0, petitions: Vec::new(), alarm }
+            Line {
+                client,
+                protocol: self.profile.protocol,
+                talker: None,
+                packets_heard: 0,
+                petitions: Vec::new(),
+                alarm,
+            }
         };
         self.lines = (0..self.profile.floors).map(line).collect();
     }
@@ -83,6 +92,7 @@ impl Line {
 
     /// A user presses buttons at the wrong time too, so refusals are ignored.
     fn use_buttons(&mut self, now: Instant, random: &mut Rng, request: Request, other: u32) {
+        let is_mcptt = self.protocol == Protocol::Mcptt;
         let (client, roll) = (&mut self.client, random.u32(..100));
         let _ = match (client.state(), roll) {
             (State::HasPermission | State::PendingRevoke | State::LimitedSegment, ..92) => {
@@ -91,6 +101,8 @@ impl Line {
             (State::NoPermission | State::PendingRelease, ..60) | (_, ..15) => {
                 client.request(now, request)
             }
+            (_, 60..62) if is_mcptt => client.set_media_flow(now, !one_in(random, 3)),
+            (_, 62..65) if is_mcptt => client.cancel_all_requests(now),
             (_, 60..70) => client.request_for(now, other, request),
             (_, 70..80) => client.request_queue_status(),
             (_, 80..) => return client.release(now),
@@ -186,7 +198,8 @@ impl World {
     fn draw_request(&mut self, person: Person) -> Request {
         let mut request = Request::new();
         if let Some(level) = pick(&mut self.random, [None, None, Some(1), Some(2), Some(3)]) {
-            request = request.priority(level);
+            let protocol = self.handsets[person].profile.protocol;
+            request = request.priority(self.scenario.priority(&mut self.random, protocol, level));
         }
         if !one_in(&mut self.random, 3) {
             let error = self.handsets[person].profile.clock_error_s << 32;

@@ -10,7 +10,8 @@ use super::network::Packet;
 use super::scenario::{one_in, pick};
 use super::world::World;
 use crate::client::Channel;
-use crate::wire::{poc, rtp};
+use crate::model::Protocol;
+use crate::wire::{mcptt, poc, rtp};
 
 const REMEMBERED: usize = 32;
 
@@ -58,7 +59,11 @@ impl Handset {
                 let noise = (0..random.usize(..11)).map(|_| random.u8(..)).collect();
                 Some(self.packet(floor, channel, noise))
             }
-            2 => Some(self.packet(floor, channel, arbitrary_message(random, ssrc))),
+            2 => Some(self.packet(
+                floor,
+                channel,
+                arbitrary_message(random, self.profile.protocol, ssrc),
+            )),
             3 => {
                 let mut packet = random.choice(&self.rogue.past)?.clone();
                 packet.bytes.truncate(random.usize(..packet.bytes.len()));
@@ -70,11 +75,15 @@ impl Handset {
 }
 
 /// A well-framed floor message of any subtype, with a body of noise.
-fn arbitrary_message(random: &mut Rng, ssrc: u32) -> Vec<u8> {
+fn arbitrary_message(random: &mut Rng, protocol: Protocol, ssrc: u32) -> Vec<u8> {
     let words = random.u8(..3);
-    let mut bytes = vec![0x80 | random.u8(..20), 204, 0, 2 + words];
+    let (name, subtypes) = match protocol {
+        Protocol::Poc => (poc::NAME, 20),
+        Protocol::Mcptt => (mcptt::NAME, 32),
+    };
+    let mut bytes = vec![0x80 | random.u8(..subtypes), 204, 0, 2 + words];
     bytes.extend(ssrc.to_be_bytes());
-    bytes.extend(poc::NAME);
+    bytes.extend(name);
     bytes.extend((0..4 * words).map(|_| if random.bool() { 0 } else { random.u8(..) }));
     bytes
 }

@@ -9,7 +9,8 @@ use super::agenda::{Agenda, Happening};
 use super::scenario::{between, pick};
 use crate::model::millis;
 use crate::time::Moment;
-use crate::wire::{Datagram, moderation, poc};
+use crate::wire::rtcp::App;
+use crate::wire::{Datagram, ParseError, mcptt, moderation, poc};
 
 #[derive(Clone, PartialEq)]
 pub struct Packet {
@@ -19,15 +20,29 @@ pub struct Packet {
 }
 
 impl Packet {
-    /// No datagram of the simulation has more than one.
-    pub fn poc(&self) -> Option<poc::Message<'_>> {
+    /// No datagram of the simulation has more than one message of a protocol.
+    fn message<'a, T>(
+        &'a self,
+        parse: impl Fn(&App<'a>) -> Result<Option<T>, ParseError>,
+    ) -> Option<T> {
         let Ok(Datagram::Rtcp(packets)) = Datagram::parse(&self.bytes) else { return None };
-        packets.apps().find_map(|app| poc::Message::parse(&app).ok()?)
+        packets.apps().find_map(|app| parse(&app).ok()?)
+    }
+
+    pub fn poc(&self) -> Option<poc::Message<'_>> {
+        self.message(poc::Message::parse)
+    }
+
+    pub fn mcptt(&self) -> Option<mcptt::Message<'_>> {
+        self.message(mcptt::Message::parse)
+    }
+
+    pub fn call_control(&self) -> Option<mcptt::call::Message<'_>> {
+        self.message(mcptt::call::Message::parse)
     }
 
     pub fn moderation(&self) -> Option<moderation::Message<'_>> {
-        let Ok(Datagram::Rtcp(packets)) = Datagram::parse(&self.bytes) else { return None };
-        packets.apps().find_map(|app| moderation::Message::parse(&app).ok()?)
+        self.message(moderation::Message::parse)
     }
 
     /// The sequence number, if this is RTP with something to hear.
@@ -42,6 +57,9 @@ impl fmt::Debug for Packet {
         let Self { from, to, bytes } = self;
         write!(out, "unit-{} {:?}:{}", from.person, from.host, from.port)?;
         write!(out, " > {:?}:{} ", to.host, to.port)?;
+        if let Some(message) = self.mcptt() {
+            write!(out, "MCPT {:?} ", message.kind)?;
+        }
         match (self.speech(), self.poc(), self.moderation()) {
             (Some(sequence), ..) => write!(out, "RTP {sequence}"),
             (_, Some(message), _) => write!(out, "{message:?}"),

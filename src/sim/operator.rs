@@ -38,6 +38,10 @@ impl World {
 
     pub fn put_session(&mut self) {
         let settings = self.scenario.session(&mut self.random);
+        self.put_settings(settings);
+    }
+
+    pub fn put_settings(&mut self, settings: model::Session) {
         self.trace(format_args!("  puts {settings:?}"));
         self.controlling.shard.put_session(self.now, SESSION.into(), 0, settings.clone()).unwrap();
         self.oracle.put_session(settings);
@@ -55,7 +59,7 @@ impl World {
         });
         let setup = |floor| match self.random.u32(..3) {
             _ if asks_for != Some(floor) => Setup::Listen,
-            0 if self.oracle.talker(floor) == Some(person) => Setup::Granted,
+            0 if self.oracle.talks(floor, person) => Setup::Granted,
             1 => Setup::LimitedSegment(200),
             _ => Setup::ImplicitRequest,
         };
@@ -69,7 +73,7 @@ impl World {
         let profile = self.scenario.people[person];
         let relay = node_address(Host::Participating, person);
         let address = if profile.relayed { relay } else { self.handsets[person].address };
-        let mut document = profile.participant(&mut self.random, address);
+        let mut document = self.scenario.participant(&mut self.random, address);
         adjust(&mut document);
         self.trace(format_args!("  puts {document:?}"));
         let shard = &mut self.controlling.shard;
@@ -99,7 +103,7 @@ impl World {
         self.wake_soon(Host::Participating);
     }
 
-    fn leave(&mut self, person: Person) {
+    pub fn leave(&mut self, person: Person) {
         if self.oracle.is_present(person) {
             self.controlling.shard.delete_participant(self.now, SESSION, &id(person)).unwrap();
             self.judge_call(Stimulus::Settings);
@@ -123,13 +127,14 @@ impl World {
         let random = &mut self.random;
         let floor = random.usize(..self.scenario.floors);
         let waiting = random.choice(self.oracle.waiting(floor)).unwrap_or(anyone);
-        let priority = pick(random, [None, None, Some(1), Some(2), Some(3)]);
+        let level = pick(random, [None, None, Some(1), Some(2), Some(3)]);
+        let priority = level.map(|it| self.scenario.priority(random, self.scenario.protocol, it));
         let max_duration_ms = one_in(random, 3).then(|| random.u32(100..=LONGEST_GRANT_MS));
         let subject = id(waiting).into();
         let call = match random.u32(..if self.scenario.moderated { 12 } else { 4 }) {
             0 => FloorCall::Grant(Grant { participant: id(anyone).into(), max_duration_ms }),
             1 => FloorCall::Grant(Grant { participant: subject, max_duration_ms }),
-            2 => FloorCall::Revoke(None),
+            2 => FloorCall::Revoke(random.bool().then(|| id(anyone).into())),
             3 => FloorCall::Dequeue(subject),
             4 => FloorCall::Confirm(subject, Confirmation { priority }),
             5 => FloorCall::Reject(subject, Rejection::default()),

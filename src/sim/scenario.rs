@@ -6,8 +6,8 @@ use fastrand::Rng;
 
 use super::address::{Address, FLOORS, MAX_PEOPLE, Person, VIDEO_STREAM, id, ssrc};
 use crate::model::{
-    self, AUDIO_STREAM, Indication, ModerationPolicy, QueuePolicy, QueuePositions, QueueUpdates,
-    TimeoutAction, Timers,
+    self, AUDIO_STREAM, CallKind, Hearing, Indication, McpttOptions, McpttPolicy, ModerationPolicy,
+    Protocol, QueuePolicy, QueuePositions, QueueUpdates, Rank, TimeoutAction, Timers,
 };
 use crate::wire::NtpTime;
 
@@ -34,6 +34,12 @@ pub struct Scenario {
     pub people: Vec<Profile>,
     pub floors: usize,
     pub moderated: bool,
+    pub protocol: Protocol,
+    pub pre_emption_priority: u8,
+    /// The session may allow several talkers, or an overriding one.
+    pub several_talkers: bool,
+    /// There are ranks, kinds of call, cut-in and a limit on the queue.
+    pub variants: bool,
     /// How long a node may take to get round to sending, so that inputs pile up.
     pub lag_ms: u32,
     /// The sends in a batch.
@@ -50,6 +56,7 @@ pub struct Scenario {
 pub struct Profile {
     /// It is on the first so many floors.
     pub floors: usize,
+    pub protocol: Protocol,
     pub floor_control: bool,
     pub queuing: bool,
     pub relayed: bool,
@@ -64,6 +71,10 @@ impl Scenario {
         let queuing_share = pick(random, [0.0, 0.6, 1.0, 1.0]);
         let relayed_share = pick(random, [0.0, 0.0, 0.4]);
         let rogue_share = pick(random, [0.0, 0.3]);
+        let mcptt_share = pick(random, [0.0, 0.0, 0.5, 0.5, 1.0]);
+        let protocol = move |random: &mut Rng| {
+            if random.f32() < mcptt_share { Protocol::Mcptt } else { Protocol::Poc }
+        };
         let people = (0..random.usize(2..=MAX_PEOPLE)).map(|person| {
             // The first has all that it takes to try each floor in the calm.
             let is_first = person == 0;
@@ -71,6 +82,7 @@ impl Scenario {
             let most_floors = if relayed { 1 } else { floors };
             Profile {
                 floors: if is_first || !one_in(random, 4) { most_floors } else { 1 },
+                protocol: protocol(random),
                 floor_control: is_first || !one_in(random, 12),
                 queuing: random.f32() < queuing_share,
                 relayed,
@@ -83,6 +95,10 @@ impl Scenario {
             people: people.collect(),
             floors,
             moderated: one_in(random, 3),
+            protocol: protocol(random),
+            pre_emption_priority: pick(random, [3, 100, 255]),
+            several_talkers: mcptt_share > 0.0 && !one_in(random, 4),
+            variants: mcptt_share > 0.0 && random.bool(),
             lag_ms: pick(random, [0, 0, 3, 15]),
             batch: pick(random, [2, 5, 64]),
             reads_every_step: !one_in(random, 4),
@@ -98,7 +114,21 @@ impl Scenario {
         let moderator = id(random.usize(..=self.people.len())).into();
         let positions =
             [QueuePositions::FromOne, QueuePositions::Literal, QueuePositions::Withheld];
+        let kinds =
+            [CallKind::Normal, CallKind::ImminentPeril, CallKind::Emergency, CallKind::Broadcast];
         model::Session {
+            protocol: self.protocol,
+            max_talkers: if self.several_talkers { pick(random, [1, 2, 2, 3]) } else { 1 },
+            dual_floor: self.several_talkers && !one_in(random, 3),
+            audio_cut_in: self.variants && one_in(random, 4),
+            call_kind: if self.variants { pick(random, kinds) } else { CallKind::Normal },
+            originator: Some(id(random.usize(..self.people.len())).into()),
+            mcptt: McpttPolicy {
+                pre_emption_priority: self.pre_emption_priority,
+                ask_for_acks: one_in(random, 4),
+                c7: pick(random, [3, 10]),
+                ..McpttPolicy::default()
+            },
             moderator: (self.moderated && !one_in(random, 8)).then_some(moderator),
             floors: Some(layout.map(|(name, stream)| (name.into(), vec![stream.into()])).collect()),
             timers: Timers {
@@ -109,12 +139,14 @@ impl Scenario {
                 t7_ms: pick(random, [0, 300]),
                 t8_ms: pick(random, [100, 300]),
                 t9_ms: pick(random, [0, 1000]),
+                t11_ms: pick(random, [500, 1000]),
+                t12_ms: pick(random, [0, 600, 2000]),
                 t20_ms: pick(random, [0, 200]),
                 ..Timers::default()
             },
             indication: pick(random, [Indication::Confirmed, Indication::Unconfirmed]),
             queue: QueuePolicy {
-                limit: None,
+                limit: pick(random, [None, Some(1), Some(2)]).filter(|_| self.variants),
                 updates: pick(random, [QueueUpdates::OnRequest, QueueUpdates::All]),
                 positions: pick(random, positions),
                 timestamp_window_ms: pick(random, [500, 30_000]),
@@ -131,6 +163,35 @@ impl Scenario {
             ..model::Session::default()
         }
     }
+
+    /// A document for the controlling node, with rights drawn afresh.
+    pub fn participant(&self, random: &mut Rng, first: Address) -> model::Participant {
+        let profile = self.people[first.person];
+        let ranks = [Rank::Normal, Rank::Normal, Rank::ImminentPeril, Rank::Emergency];
+        let options = McpttOptions {
+            overrides: one_in(random, 3),
+            hears: pick(random, [Hearing::Both, Hearing::Overriding, Hearing::Overridden]),
+            extended: pick(random, [None, None, Some(false), Some(true)]),
+            floor_ssrc: None,
+        };
+        let level = pick(random, [0, 1, 1, 1, 2, 2, 3, 3, 3]);
+        model::Participant {
+            max_priority: self.priority(random, profile.protocol, level),
+            rank: if self.variants { pick(random, ranks) } else { Rank::Normal },
+            mcptt: self.several_talkers.then(|| options.into()),
+            ..profile.participant(random, first)
+        }
+    }
+
+    /// A priority of `protocol` that is about as high as PoC's `level`.
+    pub fn priority(&self, random: &mut Rng, protocol: Protocol, level: u8) -> u8 {
+        let threshold = self.pre_emption_priority;
+        match (protocol, level) {
+            (Protocol::Poc, _) | (_, ..2) => level,
+            (_, 2) => random.u8(1..threshold),
+            _ => pick(random, [threshold, u8::MAX]),
+        }
+    }
 }
 
 impl Profile {
@@ -139,6 +200,7 @@ impl Profile {
         let uri = format!("sip:{}@example.org", id(first.person));
         let document = serde_json::json!({"uri": uri, "rtp": first.socket()});
         let mut document: model::Participant = serde_json::from_value(document).unwrap();
+        document.protocol = Some(self.protocol);
         document.floor = self.floor_control.then(|| first.plus(1).socket());
         if self.floors > 1 {
             document.streams.insert(VIDEO_STREAM.into(), first.plus(2).socket());
@@ -149,13 +211,11 @@ impl Profile {
         document
     }
 
-    /// A document for the controlling node, with rights drawn afresh.
-    pub fn participant(&self, random: &mut Rng, first: Address) -> model::Participant {
+    fn participant(&self, random: &mut Rng, first: Address) -> model::Participant {
         let person: Person = first.person;
         model::Participant {
             name: random.bool().then(|| id(person).into()),
             ssrc: random.bool().then(|| ssrc(person, 0)),
-            max_priority: pick(random, [0, 1, 1, 1, 2, 2, 3, 3, 3]),
             queuing: Some(self.queuing),
             timestamps: Some(random.bool()),
             privacy: one_in(random, 4),

@@ -7,12 +7,13 @@ use fastrand::Rng;
 
 use super::address::{FLOORS, Host, person_of};
 use super::agenda::{Agenda, Happening};
+use super::coverage::Rare;
 use super::handset::Handset;
 use super::network::{Network, Packet};
 use super::node::Node;
 use super::oracle::{Oracle, RelayCheck, Stimulus};
 use super::scenario::{SESSION, Scenario, between};
-use crate::model::{self, EventKind, LeaveCause, Role, Timers, millis};
+use crate::model::{self, EventKind, LeaveCause, Protocol, Role, Timers, millis};
 use crate::shard::FloorCall;
 use crate::time::Moment;
 
@@ -65,7 +66,8 @@ impl World {
 
     pub fn storm(&mut self) {
         self.trace(format_args!("{:?} {:?}", self.scenario, self.network));
-        let timers = Timers { t15_ms: 150, t16_ms: 150, ..Timers::default() };
+        let timers =
+            Timers { t15_ms: 150, t16_ms: 150, t55_ms: 150, t56_ms: 150, ..Timers::default() };
         let relay = model::Session { role: Role::Participating, timers, ..Default::default() };
         self.participating.shard.put_session(self.now, SESSION.into(), 0, relay).unwrap();
         self.put_session();
@@ -196,6 +198,14 @@ impl World {
         }
         while let Some(event) = self.participating.shard.next_event() {
             self.oracle.coverage.note_event(event.kind);
+            if let EventKind::ConnectFailed { .. } = event.kind
+                && let Some(person) = event.participant.as_deref().map(person_of)
+                && self.scenario.people[person].protocol == Protocol::Mcptt
+            {
+                // The node has released the call, and the signalling server follows it.
+                self.oracle.coverage.note(Rare::McpttCallReleased);
+                self.leave(person);
+            }
         }
         if !self.participating.shard.has_output() {
             self.relay_check.all_sent();

@@ -1,9 +1,11 @@
-//! Media leaves only as it came, from a talker, to the others on its floor, once each.
+//! Media leaves only as it came, from a talker, to the others on its floor who are to hear
+//! that talker, once each. So one that cannot mix never gets two at once.
 
 use std::collections::BTreeMap;
 
 use super::floor::FloorModel;
 use super::roll::Roll;
+use super::talkers::Voice;
 use crate::sim::address::{MAX_PEOPLE, Person};
 use crate::sim::coverage::{Coverage, Rare};
 use crate::sim::network::Packet;
@@ -21,21 +23,50 @@ struct Permit {
     talker: Option<Person>,
     /// It may wait for a listener, or be discarded for want of one.
     early: bool,
-    copies: usize,
+    /// For each copy: what its talker was when it came.
+    voices: Vec<Voice>,
     owed: [usize; MAX_PEOPLE],
     sent: [usize; MAX_PEOPLE],
 }
 
+impl Permit {
+    fn copies_for(&self, listener: Person, roll: &Roll) -> usize {
+        let is_listening = roll.people[listener].is_some() && !roll.stopped[listener];
+        self.voices.iter().filter(|&&voice| is_listening && roll.hears(listener, voice)).count()
+    }
+}
+
 impl MediaCheck {
-    pub fn permit(&mut self, packet: &Packet, roll: &Roll, early: bool) {
+    pub fn permit(
+        &mut self,
+        packet: &Packet,
+        roll: &Roll,
+        early: bool,
+        voice: Voice,
+        coverage: &mut Coverage,
+    ) {
         let (talker, floor) = (packet.from.person, packet.from.floor());
         let (owed, sent) = Default::default();
-        let fresh = Permit { floor, talker: Some(talker), early, copies: 0, owed, sent };
+        let fresh = Permit { floor, talker: Some(talker), early, voices: Vec::new(), owed, sent };
         let permit = self.permitted.entry(packet.bytes.clone()).or_insert(fresh);
-        permit.copies += 1;
+        permit.voices.push(voice);
         permit.early |= early;
         for listener in roll.members(floor).filter(|&member| member != talker && !early) {
-            permit.owed[listener] += 1;
+            let (is_stopped, hears) = (roll.stopped[listener], roll.hears(listener, voice));
+            permit.owed[listener] += usize::from(hears && !is_stopped);
+            coverage.note_if(Rare::MediaStopped, is_stopped);
+            coverage.note_if(Rare::MediaKeptFromOneListener, !hears);
+            coverage.note_if(Rare::MediaMixed, hears && !voice.is_first && !voice.overrides);
+        }
+    }
+
+    /// What has yet to leave goes to those who are to hear it now.
+    pub fn follow(&mut self, roll: &Roll) {
+        for permit in self.permitted.values_mut() {
+            for listener in 0..MAX_PEOPLE {
+                permit.owed[listener] =
+                    permit.owed[listener].min(permit.copies_for(listener, roll));
+            }
         }
     }
 
@@ -54,8 +85,9 @@ impl MediaCheck {
         assert!(roll.has_address(packet.to), "sent to a stranger: {packet:?}");
         assert_eq!(packet.to.floor(), permit.floor, "sent to the wrong floor: {packet:?}");
         assert_ne!(Some(listener), permit.talker, "sent back to its talker: {packet:?}");
+        assert!(permit.copies_for(listener, roll) > 0, "not for this listener: {packet:?}");
         permit.sent[listener] += 1;
-        assert!(permit.sent[listener] <= permit.copies, "doubled: {packet:?}");
+        assert!(permit.sent[listener] <= permit.voices.len(), "doubled: {packet:?}");
         coverage.note(if permit.early { Rare::MediaPlayedOut } else { Rare::MediaForwarded });
     }
 
@@ -73,6 +105,10 @@ impl MediaCheck {
     }
 
     pub fn most_buffered(&self) -> usize {
-        self.permitted.values().filter(|permit| permit.early).map(|permit| permit.copies).sum()
+        self.permitted
+            .values()
+            .filter(|permit| permit.early)
+            .map(|permit| permit.voices.len())
+            .sum()
     }
 }

@@ -7,6 +7,7 @@ mod messages;
 mod queue;
 mod relay;
 mod roll;
+mod talkers;
 
 pub use relay::RelayCheck;
 
@@ -14,9 +15,10 @@ use super::address::{FLOORS, Person, person_of, person_with_ssrc};
 use super::coverage::{Coverage, Rare};
 use super::network::Packet;
 use super::scenario::EPOCH;
-use crate::model::{self, Event, EventKind, Indication, millis};
+use crate::model::{self, Event, EventKind, Indication, Protocol, Rank, millis};
 use crate::shard::{FloorCall, Stats};
 use crate::time::Moment;
+use crate::wire::mcptt::{self, Kind};
 use crate::wire::{moderation, poc};
 use floor::{FloorModel, Step};
 use media::MediaCheck;
@@ -37,6 +39,11 @@ pub enum Stimulus {
         floor: usize,
         over_api: bool,
     },
+    /// A member asks that queued requests be cancelled.
+    Cancel {
+        floor: usize,
+        sender: Person,
+    },
     Settings,
     Time,
     Other,
@@ -47,6 +54,7 @@ pub struct Ask {
     floor: usize,
     sender: Person,
     target: Person,
+    rank: Rank,
     /// Within the sender's rights, as is the timestamp.
     priority: u8,
     timestamp: Option<Moment>,
@@ -58,6 +66,8 @@ pub struct Oracle {
     floors: Vec<FloorModel>,
     media: MediaCheck,
     messages: MessageCheck,
+    /// The floor and the person, if this step's input is a Request.
+    asker: Option<(usize, Person)>,
 }
 
 /// What goes into the node.
@@ -69,11 +79,18 @@ impl Oracle {
             floors: (0..floors).map(FloorModel::new).collect(),
             media: MediaCheck::default(),
             messages: MessageCheck::default(),
+            asker: None,
         }
     }
 
     pub fn put_session(&mut self, settings: model::Session) {
         self.roll.session = settings;
+        self.follow_roll();
+    }
+
+    fn follow_roll(&mut self) {
+        self.media.follow(&self.roll);
+        self.messages.note_roll(&self.roll);
     }
 
     pub fn put_participant(
@@ -82,19 +99,24 @@ impl Oracle {
         person: Person,
         document: model::Participant,
     ) -> Stimulus {
-        let (most, floor) = (document.max_priority, usize::from(document.implicit_floor.is_some()));
-        let asks = document.implicit_request && most > 0;
-        self.messages.note_privacy(person, document.privacy);
-        if let Some(former) = self.roll.people[person].replace(document) {
-            if (1..former.max_priority).contains(&most) {
+        let (rank, floor) = (document.rank, usize::from(document.implicit_floor.is_some()));
+        let former = self.roll.people[person].as_ref().map(|it| (it.rank, self.roll.most(person)));
+        let asks = self.roll.people[person].insert(document).implicit_request;
+        let most = self.roll.most(person);
+        self.follow_roll();
+        if let Some((former_rank, former_most)) = former {
+            if rank != former_rank {
+                self.floors.iter_mut().for_each(|floor| floor.set_rank(person, rank));
+            }
+            if (1..former_most).contains(&most) {
                 self.floors.iter_mut().for_each(|floor| floor.cap_priority(person, most));
             }
             return Stimulus::Settings;
-        } else if !asks {
+        } else if !asks || most == 0 {
             return Stimulus::Settings;
         }
-        let priority = most.min(2);
-        let ask = Ask { floor, sender: person, target: person, priority, timestamp: None };
+        let priority = most.min(self.roll.pre_emptive() - 1);
+        let ask = Ask { floor, sender: person, target: person, rank, priority, timestamp: None };
         let waits_for_invitee = self.roll.members(floor).count() == 1
             && self.roll.session.indication == Indication::Confirmed
             && !self.roll.needs_approval(floor, person);
@@ -108,7 +130,10 @@ impl Oracle {
     /// The node has accepted `call`.
     pub fn called(&mut self, now: Moment, floor: usize, call: &FloorCall) -> Stimulus {
         match call {
-            FloorCall::Grant(grant) => self.floors[floor].force(now, person_of(&grant.participant)),
+            FloorCall::Grant(grant) => {
+                let person = person_of(&grant.participant);
+                self.floors[floor].force(now, person, self.roll.document(person).rank);
+            }
             FloorCall::Approve(..) => return Stimulus::Approval { floor, over_api: true },
             _ => {}
         }
@@ -127,18 +152,26 @@ impl Oracle {
                 let permitted = model.hear(now, person);
                 self.coverage.note_if(Rare::MediaWithheld, !permitted);
                 if permitted {
-                    self.media.permit(packet, &self.roll, model.early_talker.is_some());
+                    let (early, voice) =
+                        (model.early_talker.is_some(), model.talkers.voice_of(person));
+                    self.media.permit(packet, &self.roll, early, voice, &mut self.coverage);
                 }
             }
             return Stimulus::Other;
         }
+        if let Some(message) = packet.mcptt() {
+            return self.receiving_mcptt(floor, person, &message);
+        }
         match (packet.poc(), packet.moderation()) {
-            (Some(poc::Message::Request(request)), _) => self.ask(now, packet, person, request),
+            (Some(poc::Message::Request(request)), _) => {
+                self.asker = Some((floor, person));
+                self.ask_in_poc(now, packet, person, request)
+            }
             (Some(poc::Message::RequestForOther(other)), _) => {
                 self.messages.note_referral(floor, person);
                 let allowed = self.roll.document(person).request_for_others;
                 let target = person_with_ssrc(other.designated, floor).filter(|_| allowed);
-                target.map_or(Stimulus::Other, |it| self.ask(now, packet, it, other.request))
+                target.map_or(Stimulus::Other, |it| self.ask_in_poc(now, packet, it, other.request))
             }
             (Some(poc::Message::Release(release)), _) => {
                 let may_wait = release.last_sequence.is_some() && model.await_last_packet(person);
@@ -151,15 +184,51 @@ impl Oracle {
         }
     }
 
-    fn ask(&self, now: Moment, packet: &Packet, target: Person, request: poc::Request) -> Stimulus {
+    fn receiving_mcptt(
+        &mut self,
+        floor: usize,
+        person: Person,
+        message: &mcptt::Message,
+    ) -> Stimulus {
+        match (message.kind, message.media_flow) {
+            (Kind::Request, _) => {
+                self.asker = Some((floor, person));
+                Stimulus::Request(self.ask(floor, person, person, message.priority.unwrap_or(1)))
+            }
+            (Kind::Release, _) => Stimulus::LettingGo { floor, person },
+            (Kind::QueuedRequests, _) => Stimulus::Cancel { floor, sender: person },
+            (_, Some(wanted)) => {
+                self.roll.stopped[person] = !wanted;
+                self.follow_roll();
+                Stimulus::Other
+            }
+            _ => Stimulus::Other,
+        }
+    }
+
+    /// `priority` is in the sender's protocol.
+    fn ask(&self, floor: usize, sender: Person, target: Person, priority: u8) -> Ask {
+        let roll = &self.roll;
+        let lowest = u8::from(roll.session.protocol == Protocol::Poc);
+        let priority = roll.on_floor(sender, priority).min(roll.most(sender)).max(lowest);
+        let rank = roll.people[target].as_ref().map_or(Rank::Normal, |target| target.rank);
+        Ask { floor, sender, target, rank, priority, timestamp: None }
+    }
+
+    fn ask_in_poc(
+        &self,
+        now: Moment,
+        packet: &Packet,
+        target: Person,
+        request: poc::Request,
+    ) -> Stimulus {
         let (sender, floor) = (packet.from.person, packet.from.floor());
         let rights = self.roll.document(sender);
         let window = millis(self.roll.session.queue.timestamp_window_ms);
         let timestamp = request.timestamp.filter(|_| rights.timestamps == Some(true)).map(|time| {
             Moment::from_nanos(time.nanos_since(EPOCH)).clamp(now - window, now + window)
         });
-        let priority = request.level().min(rights.max_priority.max(1));
-        Stimulus::Request(Ask { floor, sender, target, priority, timestamp })
+        Stimulus::Request(Ask { timestamp, ..self.ask(floor, sender, target, request.level()) })
     }
 }
 
@@ -170,7 +239,7 @@ impl Oracle {
             self.coverage.note_event(event.kind);
             let person = event.participant.as_deref().map(person_of);
             if let (EventKind::Left { .. }, Some(person)) = (event.kind, person) {
-                self.roll.people[person] = None;
+                (self.roll.people[person], self.roll.stopped[person]) = (None, false);
                 self.media.excuse(person);
             }
             let floor = FLOORS.iter().position(|&name| event.floor.as_deref() == Some(name));
@@ -180,10 +249,14 @@ impl Oracle {
             self.floors[floor].apply(&mut step, person, event.kind);
             self.messages.note_floor(&self.floors[floor]);
         }
-        for floor in &self.floors {
+        for floor in &mut self.floors {
+            floor.end_override(&self.roll, &mut self.coverage);
             floor.check(now, stimulus, &self.roll);
         }
-        let taken = self.floors.iter().filter(|floor| floor.talker().is_some());
+        if let Some((floor, person)) = self.asker.take() {
+            self.messages.note_request(person, &self.floors[floor], &self.roll);
+        }
+        let taken = self.floors.iter().filter(|floor| floor.is_taken());
         self.coverage.note_if(Rare::BothFloorsTaken, taken.count() == 2);
     }
 
@@ -221,12 +294,16 @@ impl Oracle {
         self.roll.people[person].is_some()
     }
 
-    pub fn timers(&self) -> model::Timers {
-        self.roll.session.timers
+    pub fn settings(&self) -> &model::Session {
+        &self.roll.session
     }
 
-    pub fn talker(&self, floor: usize) -> Option<Person> {
-        self.floors[floor].talker()
+    pub fn talks(&self, floor: usize, person: Person) -> bool {
+        self.floors[floor].talkers.has(person)
+    }
+
+    pub fn has_stopped_media(&self, person: Person) -> bool {
+        self.roll.stopped[person]
     }
 
     pub fn waiting(&self, floor: usize) -> Vec<Person> {
@@ -237,9 +314,13 @@ impl Oracle {
         self.roll.needs_approval(floor, person)
     }
 
-    pub fn shown_uri(&self, person: Person) -> &str {
+    pub fn shown_uri(&self, person: Person, to: Person) -> &str {
         let document = self.roll.document(person);
-        if document.privacy { "sip:anonymous@anonymous.invalid" } else { &document.uri }
+        match self.roll.protocol(to) {
+            _ if !document.privacy => &document.uri,
+            Protocol::Poc => "sip:anonymous@anonymous.invalid",
+            Protocol::Mcptt => "",
+        }
     }
 
     /// How many packets the node may have copied to play out later.

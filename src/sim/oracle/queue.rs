@@ -1,8 +1,9 @@
-//! The order in which requests ought to stand: priority, then timestamp, then arrival.
+//! The order in which requests ought to stand: rank, then priority, then timestamp, then arrival.
 
 use std::cmp::Reverse;
 
 use super::Ask;
+use crate::model::Rank;
 use crate::sim::address::Person;
 use crate::time::Moment;
 
@@ -18,16 +19,21 @@ pub struct Request {
     pub person: Person,
     pub section: Section,
     pub approved: bool,
+    pub rank: Rank,
     pub priority: u8,
     pub asked_priority: u8,
     time: Moment,
-    /// Counts up as requests come to their rank.
+    /// Counts up as requests come to their class.
     arrival: u64,
 }
 
 impl Request {
-    fn rank(&self) -> (Section, Reverse<u8>) {
-        (self.section, Reverse(self.priority))
+    pub fn precedence(&self) -> (Rank, u8) {
+        (self.rank, self.priority)
+    }
+
+    fn class(&self) -> (Section, Reverse<(Rank, u8)>) {
+        (self.section, Reverse(self.precedence()))
     }
 }
 
@@ -59,18 +65,19 @@ impl QueueModel {
     }
 
     pub fn add(&mut self, now: Moment, ask: Ask, approved: bool) {
-        let Ask { target: person, priority, timestamp, .. } = ask;
+        let Ask { target: person, rank, priority, timestamp, .. } = ask;
         if let Some(earlier) = self.remove(person) {
             assert_ne!(earlier.asked_priority, priority, "unit-{person}'s repeat was queued anew");
         }
         let section = if approved { Section::Queued } else { Section::Unconfirmed };
-        // Without a timestamp it goes behind all of its rank, whatever their clocks say.
-        let equals = self.requests.iter().filter(|it| it.rank() == (section, Reverse(priority)));
+        // Without a timestamp it goes behind all of its class, whatever their clocks say.
+        let equals =
+            self.requests.iter().filter(|it| it.class() == (section, Reverse((rank, priority))));
         let time = timestamp.unwrap_or_else(|| equals.map(|it| it.time).fold(now, Moment::max));
         self.arrivals += 1;
         let (asked_priority, arrival) = (priority, self.arrivals);
         let request =
-            Request { person, section, approved, priority, asked_priority, time, arrival };
+            Request { person, section, approved, rank, priority, asked_priority, time, arrival };
         self.requests.push(request);
         self.sort();
     }
@@ -78,9 +85,9 @@ impl QueueModel {
     pub fn change(&mut self, person: Person, change: impl FnOnce(&mut Request)) {
         let index = self.index_of(person).unwrap_or_else(|| panic!("unit-{person} never asked"));
         let request = &mut self.requests[index];
-        let rank = request.rank();
+        let class = request.class();
         change(request);
-        if request.rank() != rank {
+        if request.class() != class {
             self.arrivals += 1;
             request.arrival = self.arrivals;
             self.sort();
@@ -88,6 +95,6 @@ impl QueueModel {
     }
 
     fn sort(&mut self) {
-        self.requests.sort_by_key(|request| (request.rank(), request.time, request.arrival));
+        self.requests.sort_by_key(|request| (request.class(), request.time, request.arrival));
     }
 }

@@ -19,6 +19,7 @@ impl RelayCheck {
         match (packet.to.host, packet.poc()) {
             _ if packet.to.is_for_media() => coverage.note(Rare::MediaRelayed),
             // The node's own messages.
+            _ if packet.call_control().is_some() => return coverage.note(Rare::McpttCallSignalled),
             (Host::Handset, Some(Message::Connect(_) | Message::Disconnect))
             | (Host::Controlling, Some(Message::Ack(Ack { subtype: subtype::CONNECT, .. }))) => {
                 return;
