@@ -33,7 +33,10 @@ REASONS = {
 }
 # Never JSON, with which a caller could choose its own rights.
 SDP_TYPES = re.compile(rb"(application/sdp|multipart/[\w-]+) *(;[ -~]*)?", re.IGNORECASE)
-FLOOR_LINE = re.compile(rb"^m=application +[1-9]\d* +udp +TBCP", re.IGNORECASE | re.MULTILINE)
+# How a handset shows its protocol: the format of its floor line, and its feature tag.
+PROTOCOLS = {"poc": (b"TBCP", b"+g.poc.talkburst"), "mcptt": (b"MCPTT", b"+g.3gpp.mcptt")}
+FLOOR_LINE = rb"(?im)^m=application +[1-9]\d* +udp +"
+HIGHEST_POC_PRIORITY = 3
 
 
 class Refusal(Exception):
@@ -129,18 +132,29 @@ def update(call, sdp_type):
     return check(reply, not_found=481)
 
 
+def protocol():
+    """The caller's floor control, or None for a plain phone."""
+    offer = raw("rb")
+    for name, (line_format, tag) in PROTOCOLS.items():
+        if re.search(FLOOR_LINE + line_format, offer) if offer else tag in raw("ct"):
+            return name
+    return None
+
+
 def caller():
     """The settings of a new participant."""
-    offer = raw("rb")
-    is_poc = bool(FLOOR_LINE.search(offer)) if offer else b"+g.poc.talkburst" in raw("ct")
+    speaks, priority = protocol(), int(KSR.pv.get("$var(max_priority)"))
     fields = {
         "uri": raw("var(uri)"),
-        "max_priority": KSR.pv.get("$var(max_priority)"),
+        "max_priority": priority if speaks == "mcptt" else min(priority, HIGHEST_POC_PRIORITY),
         "privacy": b"id" in re.split(rb"\W+", raw("hdr(Privacy)").lower()),
-        "implicit_request": is_poc and enabled("IMPLICIT_REQUEST"),
-        "single_stream": not is_poc and enabled("SINGLE_STREAM"),
-        "talk_on_audio": not is_poc and enabled("TALK_ON_AUDIO"),
+        # An MCPTT caller asks in its offer.
+        "implicit_request": speaks == "poc" and enabled("IMPLICIT_REQUEST"),
+        "single_stream": not speaks and enabled("SINGLE_STREAM"),
+        "talk_on_audio": not speaks and enabled("TALK_ON_AUDIO"),
     }
+    if speaks and not raw("rb"):
+        fields["protocol"] = speaks
     name = re.sub(rb"\\(.)", rb"\1", raw("var(name)"))[:MAX_NAME_BYTES].decode(errors="ignore")
     if name := " ".join(name.split()):
         fields["name"] = name
@@ -149,9 +163,10 @@ def caller():
 
 def create_group(call):
     codec = setting("GROUP_CODEC")
-    settings = json.dumps({"codecs": {"audio": codec}} if codec else {}).encode()
+    settings = {"codecs": {"audio": codec}} if codec else {}
+    settings["protocol"] = protocol() or "poc"
     session = call.rsplit("/", 2)[0]
-    reply = api("PUT", session, settings, "application/json", only_create=True)
+    reply = api("PUT", session, json.dumps(settings).encode(), "application/json", only_create=True)
     if reply.status != 412:  # Someone else has just created it, and their settings stay.
         check(reply, not_found=500)
 

@@ -178,7 +178,6 @@ fn joins_by_sdp(participant: &Participant) -> Checked {
     let cause = format_args!("must be at most {MAX_SDP_BYTES} bytes");
     require(sdp.map_or(0, String::len) <= MAX_SDP_BYTES, "sdp", cause)?;
     require(sdp.is_some() || participant.sdp_type.is_none(), "sdp_type", "needs `sdp`")?;
-    let srtp = participant.srtp.as_deref();
     let said_by_sdp = [
         ("floor", participant.floor.is_some()),
         ("rtcp", participant.rtcp.is_some()),
@@ -186,8 +185,6 @@ fn joins_by_sdp(participant: &Participant) -> Checked {
         ("floors", !participant.floors.is_empty()),
         ("payload_type", participant.payload_type.is_some()),
         ("event_payload_type", participant.event_payload_type.is_some()),
-        ("srtp.key", srtp.is_some_and(|srtp| srtp.key.is_some())),
-        ("srtp.local_key", srtp.is_some_and(|srtp| srtp.local_key.is_some())),
     ];
     match (said_by_sdp.iter().find(|(_, given)| *given), sdp) {
         (Some((field, _)), Some(_)) => Err(Refusal::invalid(field, "cannot be given with `sdp`")),

@@ -16,7 +16,7 @@ const SAID_BY_SDP: [&str; 8] =
     ["sdp", "rtp", "floor", "rtcp", "streams", "floors", "payload_type", "event_payload_type"];
 
 /// The other parameters are text, whatever they look like.
-const NUMBERS_AND_FLAGS: [&str; 10] = [
+const NUMBERS_AND_FLAGS: [&str; 13] = [
     "ssrc",
     "max_priority",
     "queuing",
@@ -27,6 +27,9 @@ const NUMBERS_AND_FLAGS: [&str; 10] = [
     "single_stream",
     "talk_on_audio",
     "own_ports",
+    "mcptt.overrides",
+    "mcptt.extended",
+    "mcptt.floor_ssrc",
 ];
 
 pub fn is_body(request: &Request) -> bool {
@@ -67,6 +70,14 @@ pub async fn settings(
 
     for (field, text) in form_urlencoded::parse(query.as_bytes()) {
         let typed = NUMBERS_AND_FLAGS.contains(&&*field).then(|| text.parse().ok()).flatten();
+        if let Some(option) = field.strip_prefix("mcptt.") {
+            let options = document.entry("mcptt").or_insert(Value::Null);
+            // Anything else is refused below.
+            if options.is_null() || options.is_object() {
+                options[option] = typed.unwrap_or_else(|| text.into());
+            }
+            continue;
+        }
         match &*field {
             "sdp" => return Err(Refusal::invalid(field, "is the body").into()),
             // A URI has no spaces, so each was the plus of a telephone number.

@@ -156,9 +156,10 @@ impl Session {
 }
 
 /// The floor control protocol: OMA PoC, or 3GPP MCPTT.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Protocol {
+    #[default]
     Poc,
     Mcptt,
 }

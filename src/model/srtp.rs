@@ -15,7 +15,7 @@ pub const LONGEST_MKI: usize = 16;
 const MAX_KEYS: usize = 8;
 
 /// SRTP and SRTCP for one participant. With `sdp` the keys are in the SDP, and this only insists on
-/// the suite.
+/// the suite. In an `end_to_end` session it has the keys of the floor messages, with or without `sdp`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Srtp {

@@ -1,11 +1,11 @@
 //! The participant offers: which of its lines is which stream and floor, and our answer.
 
 use super::description::Section;
-use super::floor_line::{FloorLine, governed_labels, is_floor_line};
+use super::floor_line::{FloorLine, format_of, governed_labels, is_floor_line};
 use super::local::{self, Content, Line};
 use super::media_line::MediaLine;
-use super::{Agreement, Description, Dialog, Terms};
-use crate::model::Refusal;
+use super::{Agreement, Description, Dialog, Terms, refusal};
+use crate::model::{Protocol, Refusal};
 
 /// Why a media line is taken for a stream. Every stream tries one before any tries the next.
 #[derive(Clone, Copy)]
@@ -109,9 +109,34 @@ impl Answer<'_> {
         live.any(is_named).then(|| floors.collect())
     }
 
+    /// A participant speaks one protocol on all its floors.
+    fn protocol(&self) -> Result<Protocol, Refusal> {
+        let preferred = self.dialog.preferred_protocol(self.terms);
+        let is_offered = |&protocol: &Protocol| {
+            self.offer.iter().any(|it| !it.is_declined() && is_floor_line(it, protocol))
+        };
+        let offered = [preferred, Protocol::Poc, Protocol::Mcptt].into_iter().find(is_offered);
+        match offered {
+            Some(other) if other != preferred && self.terms.protocol.is_some() => {
+                Err(refusal(format_args!(
+                    "has a floor line for {}, but the participant's `protocol` needs one for {}",
+                    format_of(other),
+                    format_of(preferred)
+                )))
+            }
+            offered => Ok(offered.unwrap_or(preferred)),
+        }
+    }
+
+    fn has_line_for(&self, floor: usize) -> bool {
+        self.lines.iter().filter_map(Line::floor).any(|it| it.floor == self.terms.floors[floor])
+    }
+
     /// Lines that name their streams choose first, and the rest go by order.
     fn take_floors(&mut self) -> Result<(), Refusal> {
-        let sections = self.offer.iter().enumerate().filter(|(_, it)| is_floor_line(it));
+        let protocol = self.protocol()?;
+        let ssrc = self.terms.ssrc.or(self.agreement.streams[0].as_ref().and_then(|it| it.ssrc));
+        let sections = self.offer.iter().enumerate().filter(|(_, it)| is_floor_line(it, protocol));
         let mut sections: Vec<_> =
             sections.map(|(place, it)| (place, it, self.named_floors(it))).collect();
         sections.sort_by_key(|(.., named)| named.is_none());
@@ -121,12 +146,13 @@ impl Answer<'_> {
                 former.and_then(|line| self.terms.floors.iter().position(|it| *it == line.floor));
             let floor = former.into_iter().chain(0..self.terms.floors.len()).find(|floor| {
                 self.agreement.lacks_floor(*floor, self.terms)
+                    && !self.has_line_for(*floor)
                     && named.as_ref().is_none_or(|named| named.contains(floor))
             });
             let Some(floor) = floor.filter(|_| self.is_free(place)) else { continue };
-            let (line, agreed) = FloorLine::answer(section, floor, self.terms)?;
+            let (line, agreed) = FloorLine::answer(section, floor, protocol, ssrc, self.terms)?;
             self.lines[place].content = Content::Floor(line);
-            self.agreement.floors[floor] = Some(agreed);
+            self.agreement.floors[floor] = agreed;
         }
         Ok(())
     }

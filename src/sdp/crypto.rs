@@ -61,6 +61,17 @@ impl Crypto {
     }
 }
 
+/// In an end-to-end session a line must not expect a key of ours.
+pub fn check_keyless(section: &Section) -> Result<(), Refusal> {
+    match (is_secure(section.transport()), section.value("crypto"), section.value("fingerprint")) {
+        (true, Some(_), _) => Err(refusal(
+            "has a=crypto, but the session is `end_to_end` and the server takes no media keys",
+        )),
+        (true, None, Some(_)) => Err(no_dtls()),
+        _ => Ok(()),
+    }
+}
+
 pub fn is_secure(transport: &str) -> bool {
     transport.contains("SAVP")
 }

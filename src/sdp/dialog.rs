@@ -10,10 +10,10 @@ use super::local::{self, Line, Setting};
 use super::media_line::MediaLine;
 use super::text::fingerprint;
 use super::{
-    Agreement, Description, StreamAgreement, StreamTerms, Terms, answering, formats, offering,
-    refusal, without_keys,
+    Agreement, Description, Outcome, StreamAgreement, StreamTerms, Terms, answering, formats,
+    offering, refusal, without_keys,
 };
-use crate::model::{Keys, Refusal, SdpType, Suite};
+use crate::model::{Keys, Protocol, Refusal, SdpType, Suite, is_default};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Dialog {
@@ -30,6 +30,9 @@ pub struct Dialog {
     agreement: Option<Agreement>,
     /// The participant held the floor when we first answered its latest offer.
     granted: bool,
+    /// Or its request was waiting.
+    #[serde(default, skip_serializing_if = "is_default")]
+    waiting: bool,
     is_repeat: bool,
 }
 
@@ -65,6 +68,7 @@ impl Dialog {
             remote_keyless: 0,
             agreement: None,
             granted: false,
+            waiting: false,
             is_repeat: false,
         }
     }
@@ -109,6 +113,7 @@ impl Dialog {
             remote_keyless,
             agreement: Some(agreement),
             granted: self.granted && is_repeat,
+            waiting: self.waiting && is_repeat,
             is_repeat,
             ..*self
         })
@@ -155,13 +160,18 @@ impl Dialog {
         self.agreement.as_ref()
     }
 
-    /// Writes our side. `granted`: the participant now holds the first floor by its implicit request.
-    /// RTCP is taken to be on the port after `rtp_port`.
-    pub fn publish(&mut self, ip: IpAddr, rtp_port: u16, floor_port: u16, granted: bool) {
+    /// Writes our side. RTCP is taken to be on the port after `rtp_port`.
+    pub fn publish(&mut self, ip: IpAddr, rtp_port: u16, floor_port: u16, outcome: Outcome) {
         if !self.is_repeat {
-            self.granted = granted;
+            (self.granted, self.waiting) =
+                (outcome == Outcome::Granted, outcome == Outcome::Waiting);
         }
-        let setting = Setting { id: self.id, ip, rtp_port, floor_port, granted: self.granted };
+        let outcome = match (self.granted, self.waiting) {
+            (true, _) => Outcome::Granted,
+            (_, true) => Outcome::Waiting,
+            _ => Outcome::Nothing,
+        };
+        let setting = Setting { id: self.id, ip, rtp_port, floor_port, outcome };
         if local::write(&self.lines, &setting, self.version) != *self.local.0 {
             self.version = self.version.wrapping_add(1);
             self.local = Text(local::write(&self.lines, &setting, self.version).into());
@@ -171,6 +181,12 @@ impl Dialog {
     /// What was last published, with our keys.
     pub fn local(&self) -> &str {
         &self.local.0
+    }
+
+    /// What we offer, and take from an offer that has both.
+    pub(super) fn preferred_protocol(&self, terms: &Terms) -> Protocol {
+        let former = self.lines.iter().find_map(Line::floor).filter(|_| self.agreement.is_some());
+        terms.protocol.or(former.map(|line| line.protocol())).unwrap_or(terms.usual_protocol)
     }
 
     pub(super) fn stream(&self, index: usize) -> Option<&StreamAgreement> {

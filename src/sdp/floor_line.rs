@@ -1,11 +1,11 @@
-//! One floor: `m=application ... udp TBCP`, its parameters, and the streams that it governs.
+//! One floor: `m=application ... udp TBCP` or `MCPTT`, and the streams that it governs.
 
 use serde::{Deserialize, Serialize};
 
 use super::description::Section;
 use super::local::Writer;
-use super::{FloorAgreement, Terms};
-use crate::model::{Id, Refusal};
+use super::{FloorAgreement, Outcome, Terms, mcptt};
+use crate::model::{Id, Protocol, Refusal};
 
 const NORMAL_PRIORITY: u8 = 1;
 const HIGHEST_PRIORITY: u8 = 3;
@@ -19,6 +19,9 @@ pub struct FloorLine {
     parameters: Parameters,
     /// The offer lets the answer grant the floor.
     can_grant: bool,
+    /// Makes it an MCPTT line, in place of the two above.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    mcptt: Option<mcptt::Parameters>,
 }
 
 /// Those of `a=fmtp:TBCP`. `None`: not stated.
@@ -63,10 +66,18 @@ impl Parameters {
     }
 }
 
-pub fn is_floor_line(section: &Section) -> bool {
+/// The format of a protocol's `m=` line.
+pub fn format_of(protocol: Protocol) -> &'static str {
+    match protocol {
+        Protocol::Poc => "TBCP",
+        Protocol::Mcptt => "MCPTT",
+    }
+}
+
+pub fn is_floor_line(section: &Section, protocol: Protocol) -> bool {
     section.media_type() == "application"
         && section.transport() == "udp"
-        && section.formats().any(|format| format.eq_ignore_ascii_case("TBCP"))
+        && section.formats().any(|format| format.eq_ignore_ascii_case(format_of(protocol)))
 }
 
 /// The labels after `mstrm:`, which the first edition of RFC 4583 also spells `m-stream:`.
@@ -76,23 +87,49 @@ pub fn governed_labels(section: &Section) -> impl Iterator<Item = &str> {
 }
 
 impl FloorLine {
-    pub fn offer(floor: Id, id: Box<str>, terms: &Terms) -> Self {
-        let parameters = Parameters::allowed(terms);
-        Self { floor, id: Some(id), labels: "".into(), parameters, can_grant: false }
+    fn bare(floor: Id, id: Option<Box<str>>) -> Self {
+        let parameters = Parameters::default();
+        Self { floor, id, labels: "".into(), parameters, can_grant: false, mcptt: None }
     }
 
-    /// Our answer, which states only the parameters that `offer` does.
+    pub fn offer(
+        floor: Id,
+        id: Box<str>,
+        protocol: Protocol,
+        former: Option<&Self>,
+        terms: &Terms,
+    ) -> Self {
+        let line = Self::bare(floor, Some(id));
+        match protocol {
+            Protocol::Poc => Self { parameters: Parameters::allowed(terms), ..line },
+            Protocol::Mcptt => {
+                let former = former.and_then(|former| former.mcptt);
+                Self { mcptt: Some(mcptt::Parameters::offer(terms, former)), ..line }
+            }
+        }
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        if self.mcptt.is_some() { Protocol::Mcptt } else { Protocol::Poc }
+    }
+
+    /// Our answer, which states only the parameters that `offer` does. `ssrc` is that of the
+    /// participant's audio. There is no agreement if the call is to have no floor control.
     pub fn answer(
         offer: &Section,
         index: usize,
+        protocol: Protocol,
+        ssrc: Option<u32>,
         terms: &Terms,
-    ) -> Result<(Self, FloorAgreement), Refusal> {
+    ) -> Result<(Self, Option<FloorAgreement>), Refusal> {
+        let line = Self::bare(terms.floors[index].clone(), offer.token("floorid").map(Box::from));
+        if protocol == Protocol::Mcptt {
+            let (ours, agreed) = mcptt::Parameters::answer(offer, index == 0, ssrc, terms)?;
+            return Ok((Self { mcptt: Some(ours), ..line }, agreed));
+        }
         let offered = Parameters::read(offer);
         let agreed = agree(Parameters::allowed(terms), offer, terms)?;
         let line = Self {
-            floor: terms.floors[index].clone(),
-            id: offer.token("floorid").map(Box::from),
-            labels: "".into(),
             parameters: Parameters {
                 queuing: offered.queuing.map(|_| agreed.queuing.into()),
                 priority: offered.priority.map(|_| agreed.max_priority),
@@ -101,17 +138,24 @@ impl FloorLine {
                 multimedia: offered.multimedia.map(|value| (value == 1).into()),
             },
             can_grant: index == 0 && offered.granted == Some(1),
+            ..line
         };
-        Ok((line, agreed))
+        Ok((line, Some(agreed)))
     }
 
     /// What this offer of ours and `answer` agree on.
-    pub fn conclude(&self, answer: &Section, terms: &Terms) -> Result<FloorAgreement, Refusal> {
-        agree(self.parameters, answer, terms)
+    pub fn conclude(
+        &self,
+        answer: &Section,
+        terms: &Terms,
+    ) -> Result<Option<FloorAgreement>, Refusal> {
+        match self.mcptt {
+            Some(ours) => ours.agree(answer, terms),
+            None => agree(self.parameters, answer, terms).map(Some),
+        }
     }
 
-    pub fn write(&self, out: &mut Writer, port: u16, granted: bool) {
-        out.line(format_args!("m={}", self.heading(port)));
+    fn tbcp_text(&self, granted: bool) -> String {
         let parameters = [
             ("queuing", self.parameters.queuing),
             ("tb_priority", self.parameters.priority),
@@ -120,9 +164,17 @@ impl FloorLine {
             ("multimedia", self.parameters.multimedia),
         ];
         let stated = parameters.iter().filter_map(|&(name, it)| Some(format!("{name}={}", it?)));
-        let stated = stated.collect::<Vec<_>>().join("; ");
+        stated.collect::<Vec<_>>().join("; ")
+    }
+
+    pub fn write(&self, out: &mut Writer, port: u16, outcome: Outcome) {
+        out.line(format_args!("m={}", self.heading(port)));
+        let stated = match &self.mcptt {
+            Some(parameters) => parameters.text(outcome),
+            None => self.tbcp_text(outcome == Outcome::Granted),
+        };
         if !stated.is_empty() {
-            out.line(format_args!("a=fmtp:TBCP {stated}"));
+            out.line(format_args!("a=fmtp:{} {stated}", format_of(self.protocol())));
         }
         match &self.id {
             Some(id) if !self.labels.is_empty() => {
@@ -134,7 +186,7 @@ impl FloorLine {
 
     /// The value of the `m=` line.
     pub fn heading(&self, port: u16) -> String {
-        format!("application {port} udp TBCP")
+        format!("application {port} udp {}", format_of(self.protocol()))
     }
 }
 
@@ -148,5 +200,8 @@ fn agree(ours: Parameters, section: &Section, terms: &Terms) -> Result<FloorAgre
         queuing,
         timestamps: queuing && sides.iter().all(|side| side.timestamp == Some(1)),
         max_priority: priorities.fold(HIGHEST_PRIORITY, u8::min),
+        protocol: Protocol::Poc,
+        floor_ssrc: None,
+        implicit_request: false,
     })
 }

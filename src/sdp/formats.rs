@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::description::Section;
-use super::{StreamTerms, refusal};
+use super::{Numbers, StreamTerms, refusal};
 use crate::model::{Codec, Refusal};
 
 /// How many of the participant's codecs a refusal lists.
@@ -87,6 +87,31 @@ pub fn quoted(format: &Format) -> String {
 
 pub fn in_use(stream: &StreamTerms, codec: &Codec) -> String {
     format!("the session uses \"{codec}\" for {}, without transcoding", stream.name)
+}
+
+impl Numbers {
+    /// Whether `format` has the number that everyone uses for its kind.
+    pub fn admit(self, format: &Format) -> bool {
+        Some(format.number) == if format.is_codec() { Some(self.codec) } else { self.event }
+    }
+
+    /// Gives these numbers to an offer of one codec.
+    pub fn impose(self, formats: Vec<Format>) -> Vec<Format> {
+        let renumbered = |format: Format| {
+            let number = if format.is_codec() { self.codec } else { self.event? };
+            Some(Format { number, ..format })
+        };
+        formats.into_iter().filter_map(renumbered).collect()
+    }
+}
+
+pub fn unmappable(theirs: &Format, wanted: u8) -> Refusal {
+    refusal(format_args!(
+        "has payload type {} for the codec {}, which must have {wanted}: media that is encrypted \
+         end to end cannot be renumbered",
+        theirs.number,
+        quoted(theirs)
+    ))
 }
 
 /// Our offer. A number in `former` keeps its meaning (RFC 3264 section 8.3.2).

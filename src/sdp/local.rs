@@ -5,10 +5,11 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Terms;
 use super::description::Section;
 use super::floor_line::FloorLine;
 use super::media_line::MediaLine;
+use super::{Outcome, Terms};
+use crate::model::{AUDIO_STREAM, Protocol};
 
 /// One `m=` line of ours.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -84,7 +85,7 @@ pub struct Setting {
     pub ip: IpAddr,
     pub rtp_port: u16,
     pub floor_port: u16,
-    pub granted: bool,
+    pub outcome: Outcome,
 }
 
 pub fn write(lines: &[Line], setting: &Setting, version: u32) -> String {
@@ -96,10 +97,15 @@ pub fn write(lines: &[Line], setting: &Setting, version: u32) -> String {
     out.line("s=-");
     out.line(format_args!("c=IN {family} {ip}"));
     out.line("t=0 0");
+    let is_mcptt = lines.iter().filter_map(Line::floor).any(|it| it.protocol() == Protocol::Mcptt);
     for line in lines {
         match &line.content {
-            Content::Media(media) => media.write(&mut out, setting.rtp_port),
-            Content::Floor(floor) => floor.write(&mut out, setting.floor_port, setting.granted),
+            Content::Media(media) => {
+                // An MCPTT client finds its audio line by this title.
+                let title = (is_mcptt && &*media.stream == AUDIO_STREAM).then_some("speech");
+                media.write(&mut out, setting.rtp_port, title);
+            }
+            Content::Floor(floor) => floor.write(&mut out, setting.floor_port, setting.outcome),
             Content::Declined(heading) => out.line(format_args!("m={heading}")),
         }
         out.attribute("mid", line.mid.as_ref());

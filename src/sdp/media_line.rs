@@ -7,7 +7,7 @@ use super::description::Section;
 use super::formats::{self, Format};
 use super::local::Writer;
 use super::{Dialog, StreamAgreement, StreamTerms, Terms, refusal};
-use crate::model::{Codec, Id, Refusal};
+use crate::model::{Codec, Id, Protocol, Refusal};
 
 const PROFILES: [&str; 4] = ["RTP/AVP", "RTP/AVPF", "RTP/SAVP", "RTP/SAVPF"];
 /// PoC handsets put up to 20 AMR frames in a packet.
@@ -40,7 +40,15 @@ impl MediaLine {
         let media_type = terms.media_type(index).or(former.map(|line| &*line.media_type));
         let media_type = media_type.unwrap_or("video");
         let codec = stream.codec.as_ref().or(agreed.map(|agreed| &agreed.codec));
-        let formats = formats::offer(media_type, codec, former.map_or(&[], |line| &line.formats));
+        let mut formats =
+            formats::offer(media_type, codec, former.map_or(&[], |line| &line.formats));
+        if let Some(numbers) = stream.numbers {
+            formats = numbers.impose(formats);
+        }
+        if dialog.preferred_protocol(terms) == Protocol::Mcptt {
+            // The codec that every MCPTT client has. Its number is the same in all our offers.
+            formats.sort_by_key(|format| !format.codec.is("AMR-WB"));
+        }
 
         // A call that is encrypted stays so.
         let in_force = |index| Some(dialog.stream(index)?.srtp.as_ref()?.suite);
@@ -49,7 +57,7 @@ impl MediaLine {
         let crypto =
             suite.map(|suite| Crypto { tag, suite, keys: dialog.keys(index, stream, suite) });
         let unchanged = former.filter(|line| line.crypto.is_some() == crypto.is_some());
-        let usual = if crypto.is_some() { "RTP/SAVP" } else { "RTP/AVP" };
+        let usual = if crypto.is_some() || terms.end_to_end { "RTP/SAVP" } else { "RTP/AVP" };
         Self {
             stream: stream.name.clone(),
             media_type: media_type.into(),
@@ -74,9 +82,17 @@ impl MediaLine {
     ) -> Result<(Self, StreamAgreement), Refusal> {
         check_transport(offer)?;
         let stream = &terms.streams[index];
-        let theirs = formats::read(offer, &[]);
-        let fits = |it: &&Format| stream.codec.as_ref().is_none_or(|c| c.is_compatible(&it.codec));
-        let Some(chosen) = theirs.iter().filter(|it| it.is_codec()).find(fits) else {
+        let mut theirs = formats::read(offer, &[]);
+        let fits = |it: &&Format| {
+            it.is_codec() && stream.codec.as_ref().is_none_or(|c| c.is_compatible(&it.codec))
+        };
+        if let Some((numbers, first)) = stream.numbers.zip(theirs.iter().find(fits)) {
+            if !theirs.iter().filter(fits).any(|it| numbers.admit(it)) {
+                return Err(formats::unmappable(first, numbers.codec));
+            }
+            theirs.retain(|it| numbers.admit(it));
+        }
+        let Some(chosen) = theirs.iter().find(fits) else {
             let wanted = stream.codec.as_ref().map(|codec| formats::in_use(stream, codec));
             let wanted = wanted.as_deref().unwrap_or("a dynamic payload type needs an a=rtpmap");
             return Err(formats::mismatch(wanted, &theirs));
@@ -86,7 +102,10 @@ impl MediaLine {
         let events = formats::events(&theirs, codec).cloned();
         let formats: Box<[_]> = [ours].into_iter().chain(events).collect();
 
-        let their_crypto = Crypto::choose(offer, terms.suite)?;
+        let their_crypto = match terms.end_to_end {
+            true => crypto::check_keyless(offer).map(|()| None)?,
+            false => Crypto::choose(offer, terms.suite)?,
+        };
         let crypto = their_crypto.as_ref().map(|&Crypto { tag, suite, .. }| Crypto {
             tag,
             suite,
@@ -139,6 +158,13 @@ impl MediaLine {
             return Err(formats::mismatch(&wanted, &theirs));
         };
 
+        let codec = stream.codec.as_ref().unwrap_or(&their.codec);
+        if terms.end_to_end {
+            crypto::check_keyless(answer)?;
+            let agreed = self.agree(answer, &theirs, codec, [our.number, their.number], None)?;
+            return unmapped(agreed, their, stream);
+        }
+
         let suite = self.crypto.as_ref().map(|crypto| crypto.suite);
         let secure = [&*self.transport, answer.transport()].into_iter().any(crypto::is_secure);
         if terms.suite.is_some_and(|wanted| Some(wanted) != suite) || secure && suite.is_none() {
@@ -151,7 +177,6 @@ impl MediaLine {
             }
             _ => None,
         };
-        let codec = stream.codec.as_ref().unwrap_or(&their.codec);
         self.agree(answer, &theirs, codec, [our.number, their.number], their_crypto)
     }
 
@@ -183,8 +208,11 @@ impl MediaLine {
         })
     }
 
-    pub fn write(&self, out: &mut Writer, port: u16) {
+    pub fn write(&self, out: &mut Writer, port: u16, title: Option<&str>) {
         out.line(format_args!("m={}", self.heading(port)));
+        if let Some(title) = title {
+            out.line(format_args!("i={title}"));
+        }
         for Format { number, codec } in &self.formats {
             out.line(format_args!("a=rtpmap:{number} {}", codec.encoding()));
             if !codec.parameters.is_empty() {
@@ -223,6 +251,27 @@ fn answers(ours: &Codec, theirs: &Codec, stream: &StreamTerms) -> bool {
             codec.is_compatible(theirs)
                 && (ours.is_compatible(codec) || theirs.is_compatible(codec))
         })
+}
+
+/// What is left of an answer's agreement if each number must be the same both ways, and for all.
+fn unmapped(
+    agreed: StreamAgreement,
+    theirs: &Format,
+    stream: &StreamTerms,
+) -> Result<StreamAgreement, Refusal> {
+    let offered = agreed.sent_payload_type;
+    if stream.numbers.is_some_and(|numbers| numbers.codec != offered) {
+        return Err(refusal(
+            "answers an offer whose payload type is no longer the session's: ask for a new offer",
+        ));
+    } else if theirs.number != offered {
+        return Err(formats::unmappable(theirs, offered));
+    }
+    let event = agreed.event_payload_type.filter(|&number| {
+        agreed.sent_event_payload_type == Some(number)
+            && stream.numbers.is_none_or(|numbers| numbers.event == Some(number))
+    });
+    Ok(StreamAgreement { event_payload_type: event, sent_event_payload_type: event, ..agreed })
 }
 
 fn check_transport(section: &Section) -> Result<(), Refusal> {

@@ -10,6 +10,7 @@ mod dialog;
 mod floor_line;
 mod formats;
 mod local;
+mod mcptt;
 mod media_line;
 mod offering;
 #[cfg(test)]
@@ -21,7 +22,7 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::{Codec, Id, Keys, Refusal, Suite};
+use crate::model::{Codec, Id, Keys, Protocol, Refusal, Suite, is_default};
 
 pub use description::Description;
 pub use dialog::Dialog;
@@ -42,6 +43,34 @@ pub struct Terms {
     pub speech_only: bool,
     /// Insists on SRTP with this suite. `None`: as offered.
     pub suite: Option<Suite>,
+    /// The participant's floor lines must be of this protocol.
+    pub protocol: Option<Protocol>,
+    /// What we offer and prefer, unless the participant has a protocol.
+    pub usual_protocol: Protocol,
+    /// An MCPTT participant has neither queueing nor priorities.
+    pub cut_in: bool,
+    /// The participant can do without floor control.
+    pub talks_by_audio: bool,
+    /// Of its audio, if the settings give it.
+    pub ssrc: Option<u32>,
+    /// We hold no media keys, and so cannot change a payload type.
+    pub end_to_end: bool,
+}
+
+/// What has come of a participant's implicit request for the first floor.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    /// It made none, or was denied.
+    Nothing,
+    Waiting,
+    Granted,
+}
+
+/// The payload types of a codec and of its telephone events.
+#[derive(Debug, Clone, Copy)]
+pub struct Numbers {
+    pub codec: u8,
+    pub event: Option<u8>,
 }
 
 #[derive(Debug, Clone)]
@@ -51,6 +80,8 @@ pub struct StreamTerms {
     pub floor: usize,
     /// `None`: not decided yet.
     pub codec: Option<Codec>,
+    /// Those that everyone must use, once an end-to-end session has them.
+    pub numbers: Option<Numbers>,
 }
 
 /// Indexed as in [`Terms`]. The first stream is always there.
@@ -95,6 +126,14 @@ pub struct FloorAgreement {
     pub queuing: bool,
     pub timestamps: bool,
     pub max_priority: u8,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub protocol: Protocol,
+    /// For the header of the messages that it is sent.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub floor_ssrc: Option<u32>,
+    /// Its offer asks for the floor.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub implicit_request: bool,
 }
 
 impl Terms {

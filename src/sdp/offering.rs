@@ -4,13 +4,13 @@ use super::description::Section;
 use super::floor_line::{FloorLine, is_floor_line};
 use super::local::{self, Content, Line};
 use super::media_line::MediaLine;
-use super::{Agreement, Description, Dialog, Terms};
+use super::{Agreement, Description, Dialog, Terms, refusal};
 use crate::model::Refusal;
 
 /// Each former line keeps its place (RFC 3264 section 8), and a new one takes a declined line's
 /// before it makes the offer longer.
 pub fn offer(terms: &Terms, dialog: &Dialog) -> Vec<Line> {
-    let former = &dialog.lines;
+    let (former, protocol) = (&dialog.lines, dialog.preferred_protocol(terms));
     let mut wanted = Vec::new();
     for (index, stream) in terms.open_streams() {
         let place =
@@ -24,9 +24,13 @@ pub fn offer(terms: &Terms, dialog: &Dialog) -> Vec<Line> {
             continue;
         }
         let place = former.iter().position(|it| it.floor().is_some_and(|it| it.floor == *floor));
-        let id = place.and_then(|place| former[place].floor()?.id.clone());
+        let was = place.and_then(|place| former[place].floor());
+        let id = was.and_then(|line| line.id.clone());
         let id = id.unwrap_or_else(|| unused_ids.next().unwrap_or_default().into());
-        wanted.push((place, Content::Floor(FloorLine::offer(floor.clone(), id, terms))));
+        wanted.push((
+            place,
+            Content::Floor(FloorLine::offer(floor.clone(), id, protocol, was, terms)),
+        ));
     }
 
     let declined = |line: &Line| Line { content: line.content.declined(), mid: line.mid.clone() };
@@ -66,10 +70,15 @@ pub fn conclude(
         };
     }
     for (line, section) in pairs {
-        let Some(line) = line.floor().filter(|_| is_floor_line(section)) else { continue };
+        let Some(line) = line.floor().filter(|it| is_floor_line(section, it.protocol())) else {
+            continue;
+        };
+        if terms.protocol.is_some_and(|wanted| wanted != line.protocol()) {
+            return Err(refusal("answers an offer of another `protocol`: ask for a new offer"));
+        }
         let floor = terms.floors.iter().position(|floor| *floor == line.floor);
         if let Some(floor) = floor.filter(|&floor| agreement.lacks_floor(floor, terms)) {
-            agreement.floors[floor] = Some(line.conclude(section, terms)?);
+            agreement.floors[floor] = line.conclude(section, terms)?;
         }
     }
     Ok(agreement)

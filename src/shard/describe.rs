@@ -77,8 +77,9 @@ impl Shard {
         let [rtp, floor] =
             [participant.pair, floor_port(participant.pair)].map(|port| SocketAddr::new(ip, port));
         let (audio, dialog) = (participant.line(0), participant.dialog());
-        let keying = audio.and_then(|line| line.terms.keying.as_ref());
-        let keying = keying.filter(|_| secrets == Secrets::Shown && dialog.is_none());
+        let keyed_by_api = audio.filter(|line| dialog.is_none() || line.terms.end_to_end);
+        let keying = keyed_by_api.and_then(|line| line.terms.keying.as_ref());
+        let keying = keying.filter(|_| secrets == Secrets::Shown);
         Local {
             rtp,
             floor,

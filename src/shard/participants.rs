@@ -11,10 +11,11 @@ use super::roster::{Extras, Participant, floor_address};
 use super::routes::{Party, Route};
 use super::session::{Endpoint, Session};
 use super::{SessionKey, Shard, Supply, floor_port};
-use crate::floor::Seat;
+use crate::floor::{Floor, Seat};
 use crate::media::{Line, Ssrcs};
 use crate::model::{self, Change, EventKind, Flow, Id, LeaveCause, Protocol, Refusal};
 use crate::room::extend_to;
+use crate::sdp::Outcome;
 use crate::time::Moment;
 
 /// Why a participant was not put. Nothing has changed.
@@ -182,11 +183,17 @@ impl Shard {
 
     fn publish_sdp(&mut self, key: SessionKey, seat: Seat, has_joined: bool) {
         let session = &mut self.sessions[key.index()];
-        let talks = session.floors.first().is_some_and(|speech| speech.floor.permits(seat));
+        let is_queued =
+            |floor: &Floor| (0..).map_while(|index| floor.queued(index)).any(|it| it == seat);
+        let outcome = match session.floors.first().filter(|_| has_joined) {
+            Some(speech) if speech.floor.permits(seat) => Outcome::Granted,
+            Some(speech) if is_queued(&speech.floor) => Outcome::Waiting,
+            _ => Outcome::Nothing,
+        };
         let Participant { extras, pair, interface, .. } = &mut session.roster[seat];
         if let Some(dialog) = extras.as_mut().and_then(|extras| extras.dialog.as_mut()) {
             let ip = self.desk.settings.reach.interfaces[usize::from(*interface)].advertised;
-            dialog.publish(ip, *pair, floor_port(*pair), talks && has_joined);
+            dialog.publish(ip, *pair, floor_port(*pair), outcome);
         }
     }
 

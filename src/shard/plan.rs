@@ -234,12 +234,12 @@ fn needs_more_than_addresses(given: &model::Participant) -> bool {
         || given.payload_type.or(given.event_payload_type).is_some()
 }
 
-fn without_keys(srtp: &Srtp) -> Box<Srtp> {
+pub fn without_keys(srtp: &Srtp) -> Box<Srtp> {
     Box::new(Srtp { suite: srtp.suite, key: None, local_key: None })
 }
 
 /// A key that is left out stays as it is, so that what GET returns can be PUT back.
-fn keying(
+pub fn keying(
     &Srtp { suite, ref key, ref local_key }: &Srtp,
     in_use: Option<&Keying>,
 ) -> Result<Box<Keying>, Refusal> {

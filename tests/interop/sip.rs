@@ -7,6 +7,7 @@ mod signalling;
 mod sipp;
 
 use serde_json::json;
+use talkburst::wire::mcptt::Kind;
 use talkburst::wire::poc::subtype;
 use talkburst::wire::rtp;
 
@@ -14,6 +15,7 @@ use crate::ffmpeg::say;
 use crate::support::{Relay, patient_session, wait_until};
 use crate::tools::in_own_network;
 use baresip::{BUFFERED_FRAMES, Softphone, decode};
+use dialog::Dialog;
 use kamailio::{Kamailio, members};
 use sipp::{FRAME_SAMPLES, PocCaller};
 
@@ -74,6 +76,43 @@ fn a_softphone_records_two_poc_callers_in_turn() {
         assert_eq!(members(relay, "crew")[0]["uri"], "sip:phone@example.org");
         phone.command("hangup");
         wait_until("all have left", || members(relay, "crew").is_empty());
+    });
+}
+
+#[test]
+fn an_mcptt_caller_is_a_handset_and_shares_the_floor_with_a_poc_caller() {
+    with_crew(&["MAX_PRIORITY=100", "TALK_ON_AUDIO=1"], |relay| {
+        let poc = PocCaller::dial("crew", 1);
+        let parameters = "mc_queueing;mc_priority=200;mc_implicit_request";
+        let mcptt = PocCaller::dial_with("crew", 2, ["+g.3gpp.mcptt", "MCPTT", parameters]);
+        let member = &members(relay, "crew")[1];
+        assert_eq!(member["status"]["protocol"], "mcptt");
+        assert!(member["single_stream"].is_null() && member["talk_on_audio"].is_null());
+        let answer = member["local"]["sdp"].as_str().unwrap();
+        assert!(answer.contains("mc_queueing;mc_priority=100;mc_implicit_request"), "{answer}");
+
+        mcptt.handset.wait_for_mcptt(Kind::Granted);
+        poc.handset.wait_for(subtype::TAKEN);
+        assert_eq!(mcptt.handset.talk(1), poc.handset.hear());
+        mcptt.hang_up();
+        poc.handset.wait_for(subtype::IDLE);
+    });
+}
+
+#[test]
+fn an_mcptt_caller_without_an_offer_is_known_by_its_contact() {
+    with_crew(&[], |relay| {
+        for (group, protocol) in [("crew", "poc"), ("new", "mcptt")] {
+            let mut dialog = Dialog::new(group, "anna");
+            dialog.feature = ";+g.3gpp.mcptt";
+            let reply = dialog.request("INVITE", "").expect(200);
+            assert!(reply.body().contains(" udp MCPTT\r\n"), "{}", reply.0);
+            assert!(reply.header("Contact").ends_with(";isfocus;+g.3gpp.mcptt"));
+            assert_eq!(
+                relay.get(&format!("/v1/sessions/{group}")).expect(200)["protocol"],
+                protocol
+            );
+        }
     });
 }
 

@@ -17,6 +17,7 @@ mod handover_faults;
 mod interfaces;
 mod lifecycle;
 mod limits;
+mod mcptt_restarts;
 mod metrics;
 mod nat;
 mod openapi;

@@ -5,6 +5,7 @@ mod codecs;
 mod documents;
 mod exchange;
 mod floors;
+mod mcptt;
 pub mod phone;
 mod raw;
 mod transport;

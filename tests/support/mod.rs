@@ -6,6 +6,8 @@
 mod api;
 mod authority;
 mod handset;
+mod mcptt_handset;
+mod mixed_call;
 mod process;
 mod procfs;
 mod relay;
@@ -15,6 +17,7 @@ use std::time::{Duration, Instant};
 pub use api::{Api, Events, Metrics, Reply, patient_session};
 pub use authority::{Authority, Identity};
 pub use handset::{Handset, Packet};
+pub use mixed_call::MixedCall;
 pub use process::{Process, refusal};
 pub use relay::{Relay, private_loopback, talkburst};
 

@@ -44,7 +44,7 @@ fn an_answer_gets_no_more_than_we_offered() {
 
 #[test]
 fn a_plain_endpoint_has_no_floor() {
-    for floor in ["a=x", "m=application 0 udp TBCP", "m=application 5009 udp MCPTT"] {
+    for floor in ["a=x", "m=application 0 udp TBCP", "m=application 5009 udp BFCP"] {
         for dialog in [new(), new().offers(&terms())] {
             assert_eq!(dialog.takes(&format!("{PCMU} | {floor}"), &terms()).speech(), None);
         }
@@ -53,7 +53,8 @@ fn a_plain_endpoint_has_no_floor() {
 
 fn answer_granting(dialog: &Dialog, text: &str, granted: bool) -> Dialog {
     let offer = Description::parse(text).unwrap();
-    dialog.step(Some(&offer), None, &terms()).unwrap().published(granted)
+    let outcome = if granted { Outcome::Granted } else { Outcome::Waiting };
+    dialog.step(Some(&offer), None, &terms()).unwrap().published(outcome)
 }
 
 #[test]
@@ -111,7 +112,7 @@ fn floor_lines_follow_their_labels_or_else_their_order() {
 #[test]
 fn one_floor_can_govern_two_streams() {
     let mut terms = terms();
-    terms.streams.push(StreamTerms { name: "video".into(), floor: 0, codec: None });
+    terms.streams.push(StreamTerms { name: "video".into(), floor: 0, codec: None, numbers: None });
     assert_eq!(new().offers(&terms).says("a=floorid:"), ["0 mstrm:audio video"]);
 }
 

@@ -2,8 +2,10 @@
 //! ` | ` stands for the end of a line.
 
 mod answers;
+mod end_to_end;
 mod floors;
 mod keys;
+mod mcptt;
 mod offers;
 mod syntax;
 
@@ -31,13 +33,19 @@ fn address(text: &str) -> SocketAddr {
 /// One stream and one floor, with everything allowed.
 fn terms() -> Terms {
     Terms {
-        streams: vec![StreamTerms { name: "audio".into(), floor: 0, codec: None }],
+        streams: vec![StreamTerms { name: "audio".into(), floor: 0, codec: None, numbers: None }],
         floors: vec!["speech".into()],
         queuing: true,
         timestamps: true,
         max_priority: 3,
         speech_only: false,
         suite: None,
+        protocol: None,
+        usual_protocol: Protocol::Poc,
+        cut_in: false,
+        talks_by_audio: false,
+        ssrc: None,
+        end_to_end: false,
     }
 }
 
@@ -52,7 +60,7 @@ fn with_streams(names: &[&str]) -> Terms {
     let mut terms = terms();
     for &name in names {
         let floor = terms.floors.len();
-        terms.streams.push(StreamTerms { name: name.into(), floor, codec: None });
+        terms.streams.push(StreamTerms { name: name.into(), floor, codec: None, numbers: None });
         terms.floors.push(format!("{name}-floor").into());
     }
     terms
@@ -64,11 +72,11 @@ fn new() -> Dialog {
 
 impl Dialog {
     fn put(&self, text: &str, kind: Option<SdpType>, terms: &Terms) -> Result<Self, Refusal> {
-        Ok(self.step(Some(&Description::parse(text)?), kind, terms)?.published(false))
+        Ok(self.step(Some(&Description::parse(text)?), kind, terms)?.published(Outcome::Nothing))
     }
 
-    fn published(mut self, granted: bool) -> Self {
-        self.publish([127, 0, 0, 9].into(), 20000, 20001, granted);
+    fn published(mut self, outcome: Outcome) -> Self {
+        self.publish([127, 0, 0, 9].into(), 20000, 20001, outcome);
         self
     }
 
@@ -85,7 +93,7 @@ impl Dialog {
     }
 
     fn offers(&self, terms: &Terms) -> Self {
-        self.step(None, None, terms).unwrap().published(false)
+        self.step(None, None, terms).unwrap().published(Outcome::Nothing)
     }
 
     fn audio(&self) -> &StreamAgreement {

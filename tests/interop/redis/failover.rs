@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::wire::Wire;
 use super::{Redis, assert_heard, create, kill, node, running_call, slot, start, wait_for_status};
-use crate::support::{Relay, private_loopback, wait_until};
+use crate::support::{MixedCall, Relay, private_loopback, wait_until};
 
 const STANDBY: [&str; 2] = ["--standby", "true"];
 
@@ -46,6 +46,19 @@ fn one_standby_takes_over_the_address_of_a_dead_node_which_returns_as_a_standby(
     let a = Relay::spawn(&mut command);
     assert_eq!(a.metrics().count("cluster_active"), 0);
     assert_eq!(a.floor("crew")["talker"], "p0");
+}
+
+#[test]
+fn a_standby_carries_on_a_mixed_mcptt_call() {
+    let redis = Redis::start();
+    let mut a = start(&redis, "a", &STEADY);
+    let call = MixedCall::new(&a);
+    let mut standby = start(&redis, "s", &STANDBY);
+    kill(&mut a);
+    lapse(&redis);
+    standby.process.wait_for_line("took over");
+    call.expect_unchanged(&standby, 2);
+    call.finish(&standby);
 }
 
 #[test]

@@ -13,6 +13,8 @@ pub struct Dialog {
     /// Further header lines of each request.
     pub headers: String,
     pub content_type: &'static str,
+    /// What follows the address in Contact.
+    pub feature: &'static str,
     target: String,
     to: String,
     sequence: u32,
@@ -53,6 +55,7 @@ impl Dialog {
             from: format!("<sip:{user}@example.org>"),
             headers: String::new(),
             content_type: "application/sdp",
+            feature: "",
             target: format!("sip:{group}@{ADDRESS}"),
             to: format!("<sip:{group}@example.org>"),
             sequence: 0,
@@ -107,7 +110,7 @@ impl Dialog {
     }
 
     fn send(&self, method: &str, branch_suffix: &str, body: &str) {
-        let Self { target, from, to, call_id, sequence, headers, content_type, .. } = self;
+        let Self { target, from, to, call_id, sequence, headers, content_type, feature, .. } = self;
         let address = self.socket.local_addr().unwrap();
         let (port, length) = (address.port(), body.len());
         let content_type = if body.is_empty() {
@@ -119,7 +122,7 @@ impl Dialog {
             "{method} {target} SIP/2.0\r\n\
              Via: SIP/2.0/UDP {address};branch=z9hG4bK-{port}-{sequence}{branch_suffix}\r\n\
              Max-Forwards: 70\r\nFrom: {from};tag=ours\r\nTo: {to}\r\nCall-ID: {call_id}\r\n\
-             CSeq: {sequence} {method}\r\nContact: <sip:{address}>\r\n\
+             CSeq: {sequence} {method}\r\nContact: <sip:{address}>{feature}\r\n\
              {headers}{content_type}Content-Length: {length}\r\n\r\n{body}"
         );
         self.socket.send_to(request.as_bytes(), ADDRESS).unwrap();

@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- Joins with a PoC offer, logs the answer, and hangs up when the test sends it INFO. -->
-<scenario name="PoC caller">
+<!-- Joins with an offer of the test's floor control, logs the answer, and hangs up when the test sends it INFO. -->
+<scenario name="Handset">
   <send retrans="500"><![CDATA[
     INVITE sip:[service]@[remote_ip]:[remote_port];session=chat SIP/2.0
     Via: SIP/2.0/UDP [local_ip]:[local_port];branch=[branch]
@@ -9,8 +9,8 @@
     To: <sip:[service]@example.org>
     Call-ID: [call_id]
     CSeq: 1 INVITE
-    Contact: <sip:[user]@[local_ip]:[local_port]>;+g.poc.talkburst
-    Accept-Contact: *;+g.poc.talkburst;require;explicit
+    Contact: <sip:[user]@[local_ip]:[local_port]>;[feature]
+    Accept-Contact: *;[feature];require;explicit
     Supported: timer
     Content-Type: application/sdp
     Content-Length: [len]
@@ -25,15 +25,15 @@
     a=fmtp:97 octet-align=1
     a=rtpmap:0 PCMU/8000
     a=rtcp:[floor_at]
-    m=application [floor_at] udp TBCP
-    a=fmtp:TBCP queuing=1; tb_priority=2; timestamp=1
+    m=application [floor_at] udp [floor_format]
+    a=fmtp:[floor_format] [floor_parameters]
   ]]></send>
   <recv response="100" optional="true"/>
   <recv response="200" rrs="true">
     <action>
       <ereg regexp="c=IN IP4 [0-9.]+" search_in="body" check_it="true" assign_to="connection"/>
       <ereg regexp="m=audio [0-9]+ RTP/AVP 0" search_in="body" check_it="true" assign_to="audio"/>
-      <ereg regexp="m=application [0-9]+ udp TBCP" search_in="body" check_it="true" assign_to="floor"/>
+      <ereg regexp="m=application [0-9]+ udp [A-Z]+" search_in="body" check_it="true" assign_to="floor"/>
     </action>
   </recv>
   <send>

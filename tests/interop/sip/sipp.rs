@@ -1,4 +1,4 @@
-//! A PoC handset whose signalling is SIPp's, and whose media and floor control are the test's.
+//! A handset whose signalling is SIPp's, and whose media and floor control are the test's.
 
 use std::net::{Ipv4Addr, UdpSocket};
 use std::process::{Command, Stdio};
@@ -26,6 +26,12 @@ pub struct PocCaller {
 impl PocCaller {
     /// Joins as `sip:NUMBER@example.org`.
     pub fn dial(group: &str, number: u16) -> Self {
+        let parameters = "queuing=1; tb_priority=2; timestamp=1";
+        Self::dial_with(group, number, ["+g.poc.talkburst", "TBCP", parameters])
+    }
+
+    /// The same with a feature tag, and the format and parameters of a floor line.
+    pub fn dial_with(group: &str, number: u16, [feature, format, parameters]: [&str; 3]) -> Self {
         let mut handset = Handset::bind(Ipv4Addr::LOCALHOST.into());
         let port = |socket: &UdpSocket| socket.local_addr().unwrap().port().to_string();
         let user = number.to_string();
@@ -37,6 +43,8 @@ impl PocCaller {
                 .args(["-cid_str", &format!("call-{number}"), "-key", "user", &user])
                 .args(["-key", "audio_at", &port(&handset.media)])
                 .args(["-key", "floor_at", &port(&handset.floor)])
+                .args(["-key", "feature", feature, "-key", "floor_format", format])
+                .args(["-key", "floor_parameters", parameters])
                 .args(["-trace_logs", "-log_file", "/dev/stderr"])
                 .args(["-trace_err", "-error_file", "/dev/stderr"])
                 .stdout(Stdio::null()),

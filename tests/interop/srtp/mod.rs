@@ -3,6 +3,7 @@
 //! libsrtp refuses an SSRC and index that it has seen, so every test also shows that the server
 //! repeats none.
 
+mod end_to_end;
 pub mod libsrtp;
 mod phone;
 
