@@ -189,6 +189,6 @@ fn the_version_rises_only_with_a_change() {
     assert_eq!((moved.local(), moved.audio().rtp.port()), (first.local(), 6004));
     let mut held = moved.takes(&format!("{PCMU} | a=sendonly"), &terms());
     assert_eq!([first.version(), held.version()], ["1", "2"]);
-    held.publish("::1".parse().unwrap(), 20000, 20001, false);
+    held.publish("::1".parse().unwrap(), 20000, 20001, Outcome::Nothing);
     assert_eq!((held.version(), held.says("c=")), ("3", vec!["IN IP6 ::1"]));
 }
