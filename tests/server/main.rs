@@ -20,6 +20,7 @@ mod limits;
 mod mcptt;
 mod mcptt_calls;
 mod mcptt_groups;
+mod mcptt_restarts;
 mod metrics;
 mod nat;
 mod openapi;
