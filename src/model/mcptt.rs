@@ -125,7 +125,7 @@ impl Session {
 }
 
 impl Protocol {
-    pub fn highest_priority(self) -> u8 {
+    pub(crate) fn highest_priority(self) -> u8 {
         match self {
             Self::Poc => 3,
             Self::Mcptt => u8::MAX,

@@ -85,7 +85,7 @@ fn a_dispatcher_cancels_the_requests_that_it_names_or_all() {
         ("b", "b: cancelled; x: result 0"),
         ("b", "x: result 3"),
         ("b d", "d: cancelled; x: result 5"),
-        ("", "c: cancelled; e: deny 255 \"Request cancelled\"; x: result 0"),
+        ("", "c: cancelled; e: deny 255 'Request cancelled'; x: result 0"),
         ("", "x: result 2"),
     ] {
         cancel(&mut rig, "x", names);
