@@ -118,6 +118,11 @@ impl Correspondence<'_> {
                 let queue_info = Some(self.queue_info(place));
                 (Sent::QueueStatus, Message { queue_info, ..Message::new(Kind::QueuePositionInfo) })
             }
+            // An older client would discard the notification, and go on waiting.
+            Notice::Cancelled if !is_extended => {
+                let cause = Some((deny::OTHER, &b"Request cancelled"[..]));
+                (Sent::Deny, Message { cause, ..Message::new(Kind::Deny) })
+            }
             Notice::Cancelled => {
                 let purpose = Some(purpose::CANCEL_NOTIFICATION);
                 (Sent::QueuedRequests, Message { purpose, ..Message::new(Kind::QueuedRequests) })
@@ -139,7 +144,8 @@ impl Correspondence<'_> {
         out: &mut [u8],
     ) -> Result<usize, EncodeError> {
         const MOST: usize = MAX_TALKERS as usize + 1;
-        let lists = self.rules.max_talkers > 1 && self.roster[seat].is_extended(self.rules);
+        let lists = self.rules.max_talkers > 1
+            && self.roster[seat].follows_all_talkers(self.rules, self.floor_index);
         let listed = taken.talkers.as_slice().iter().filter(|_| lists);
         let identities: ArrayVec<_, MOST> =
             listed.clone().map(|&it| Identity::of(&self.roster[it])).collect();
@@ -153,7 +159,7 @@ impl Correspondence<'_> {
         let talker = &self.roster[taken.talker].settings;
         let message = Message {
             ack_required: self.rules.acknowledge_taken,
-            granted_party: (!talker.privacy).then(|| talker.uri.as_bytes()),
+            granted_party: (!talker.privacy).then_some(talker.uri.as_bytes()),
             may_request: Some(taken.may_request),
             sequence: Some(taken.sequence),
             indicator: Some(self.indicator(seat, taken.overrides)),
@@ -191,7 +197,7 @@ impl Correspondence<'_> {
             CallKind::Emergency => indicator::EMERGENCY,
         };
         let bit = |is_set: bool, bit| if is_set { bit } else { 0 };
-        kind | bit(self.roster[seat].queues(self.floor_index), indicator::QUEUEING)
+        kind | bit(self.roster[seat].queues(self.rules, self.floor_index), indicator::QUEUEING)
             | bit(dual_floor, indicator::DUAL_FLOOR)
             | bit(self.rules.max_talkers > 1, indicator::MULTI_TALKER)
     }
