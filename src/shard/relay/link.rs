@@ -4,6 +4,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::model::{ConnectFailure, EventKind, Protocol, Session, millis};
+use crate::shard::roster::Participant;
 use crate::time::{Moment, Shift};
 
 /// Sends of each PoC message before its receiver counts as silent.
@@ -45,12 +46,15 @@ pub struct Pace {
 }
 
 impl Pace {
-    pub fn of(Session { timers, mcptt, .. }: &Session, protocol: Protocol) -> Self {
+    pub fn of(Session { timers, mcptt, .. }: &Session, client: &Participant) -> Self {
+        let protocol = client.protocol();
         let (connect, disconnect) = match protocol {
             Protocol::Poc => ((timers.t15_ms, MAX_SENDS), (timers.t16_ms, MAX_SENDS)),
             Protocol::Mcptt => ((timers.t55_ms, mcptt.c55), (timers.t56_ms, mcptt.c56)),
         };
-        Self { connect, disconnect, releases_call: protocol == Protocol::Mcptt }
+        // A client with no floor address is sent no Connect, so its silence means nothing.
+        let releases_call = protocol == Protocol::Mcptt && client.settings.floor.is_some();
+        Self { connect, disconnect, releases_call }
     }
 
     fn for_signal(self, signal: Signal) -> (u32, u8) {

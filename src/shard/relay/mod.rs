@@ -111,8 +111,7 @@ impl Session {
         packets: rtcp::Compound,
     ) -> Result<bool, DropReason> {
         let participant = &mut self.roster[route.seat];
-        let (protocol, pace) =
-            (participant.protocol(), Pace::of(&self.settings, participant.protocol()));
+        let (protocol, pace) = (participant.protocol(), Pace::of(&self.settings, participant));
         let messages =
             || packets.apps().filter_map(|app| signals::hear(protocol, &app).transpose());
         if messages().any(|message| message.is_err()) {
@@ -182,7 +181,7 @@ impl Session {
         }
         for seat in self.roster.all_seats() {
             let Some(participant) = self.roster.get_mut(seat) else { continue };
-            let pace = Pace::of(&self.settings, participant.protocol());
+            let pace = Pace::of(&self.settings, participant);
             let due = is_due(participant.link().deadline(pace), now);
             let step = if due { participant.link().expire(now, pace) } else { Step::default() };
             self.take_step(desk, now, seat, step);
@@ -197,7 +196,7 @@ impl Session {
             self.note_participant(desk, seat);
         }
         let participant = &mut self.roster[seat];
-        let pace = Pace::of(&self.settings, participant.protocol());
+        let pace = Pace::of(&self.settings, participant);
         self.links_due = earliest([self.links_due, participant.link().deadline(pace)]);
 
         let settings = &participant.settings;

@@ -65,6 +65,16 @@ fn a_refused_call_is_disconnected_and_not_relayed() {
 }
 
 #[test]
+fn a_client_with_no_floor_address_keeps_its_call() {
+    let mut rig = called();
+    let node = json!({"rtp": rig.media_address("a/node"), "floor": rig.floor_address("a/node")});
+    rig.put("a", json!({"controlling": node, "pre_established": true, "floor": null}));
+    rig.expect_silence(10_000);
+    rig.talk("a/node", 1);
+    rig.expect("a: RTP 1");
+}
+
+#[test]
 fn a_controlling_node_repeats_the_state_to_a_client_that_has_connected() {
     let mut rig = Rig::crew(json!({}), "a b").pressed_by("a");
     rig.send("b", ACCEPT);

@@ -79,12 +79,13 @@ fn a_full_queue_denies_all_but_a_repeat_and_a_request_that_pre_empts() {
 #[test]
 fn a_dispatcher_cancels_the_requests_that_it_names_or_all() {
     let rig = Rig::crew(json!({}), "a b c d e").with("x", json!({"request_for_others": true}));
-    let mut rig = rig.pressed_by("a b c d e");
+    let extended = json!({"queuing": true, "mcptt": {"extended": true}});
+    let mut rig = rig.with("b d e", extended).pressed_by("a b c d e");
     for (names, expected) in [
         ("b", "b: cancelled; x: result 0"),
         ("b", "x: result 3"),
         ("b d", "d: cancelled; x: result 5"),
-        ("", "c e: cancelled; x: result 0"),
+        ("", "c: deny 255 'Request cancelled'; e: cancelled; x: result 0"),
         ("", "x: result 2"),
     ] {
         cancel(&mut rig, "x", names);
