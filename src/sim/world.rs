@@ -201,6 +201,7 @@ impl World {
             if let EventKind::ConnectFailed { .. } = event.kind
                 && let Some(person) = event.participant.as_deref().map(person_of)
                 && self.scenario.people[person].protocol == Protocol::Mcptt
+                && self.scenario.people[person].floor_control
             {
                 // The node has released the call, and the signalling server follows it.
                 self.oracle.coverage.note(Rare::McpttCallReleased);
