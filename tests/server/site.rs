@@ -92,7 +92,8 @@ pub fn documents(api: &Api) -> Vec<Value> {
         if session["role"] == "controlling" {
             let mut floor = api.floor(&id);
             let lists = floor.as_object_mut().unwrap().values_mut().filter_map(Value::as_array_mut);
-            lists.flatten().for_each(|entry| drop(entry["waiting_ms"].take()));
+            let waits = lists.flatten().filter_map(|entry| entry.get_mut("waiting_ms"));
+            waits.for_each(|wait| drop(wait.take()));
             documents.push(floor);
         }
         session["worker"].take();
