@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod cluster;
 mod ffmpeg;
 mod local_redis;
 mod monitoring;
