@@ -99,11 +99,12 @@ impl Session {
     /// Puts what the floor lines say in place of the settings.
     fn adopt_floor_control(&self, settings: &mut model::Participant, agreement: &Agreement) {
         let Some(agreed) = agreement.floors.iter().flatten().next() else { return };
-        if settings.protocol.unwrap_or(self.settings.protocol) == Protocol::Mcptt {
+        let expected = settings.protocol.unwrap_or(self.settings.protocol);
+        if agreed.protocol != expected {
             // Whoever set the cap could not know that a PoC handset would call.
             settings.max_priority = settings.max_priority.min(agreed.protocol.highest_priority());
+            settings.protocol = Some(agreed.protocol);
         }
-        settings.protocol = Some(agreed.protocol);
         if agreed.protocol == Protocol::Mcptt {
             // Granted tells the client which SSRC to send with.
             settings.ssrc = settings.ssrc.or(agreement.streams[0].as_ref().and_then(|it| it.ssrc));

@@ -6,7 +6,7 @@
 mod api;
 mod authority;
 mod handset;
-mod mcptt_handset;
+mod mcptt;
 mod mixed_call;
 mod process;
 mod procfs;
