@@ -1,5 +1,5 @@
 //! Brings saved sessions back. They neither send nor run their timers until they are woken, and
-//! coming back raises no event and is no change to be saved.
+//! coming back raises no event and is no change to be saved, but for MCPTT's message numbers.
 
 use super::claims::Holder;
 use super::roster::{Extras, Participant, is_nowhere};
@@ -70,6 +70,12 @@ impl Shard {
             // The talker may have been left out.
             for floor in 0..session.floors.len() {
                 session.turn(&mut self.desk, now, floor, Floor::grant_waiting);
+            }
+            // Taken goes out with a number far ahead, which a second crash must not take back.
+            let is_taken = session.floors.iter().any(|named| named.floor.talker().is_some());
+            let speaks_mcptt = |seat| session.roster[seat].mcptt.is_some();
+            if is_taken && session.roster.seats_after(None).any(speaks_mcptt) {
+                session.note_floors(&mut self.desk);
             }
             self.settle(now, key);
         }

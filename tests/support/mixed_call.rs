@@ -36,7 +36,6 @@ fn talkers_and_queue(api: &Api) -> Value {
 }
 
 impl MixedCall {
-    /// All of it is in the store, if there is one, when this returns.
     pub fn new(relay: &Relay) -> Self {
         relay.put_mcptt("mixed", json!({"max_talkers": 2}));
         let [talker, stopped] = ["talker", "stopped"].map(|id| relay.join("mixed", id, json!({})));
@@ -60,14 +59,12 @@ impl MixedCall {
         });
         queued.wait_for_mcptt(Kind::QueuePositionInfo);
 
-        // Its reply waits for the store, whose writes are in order.
-        relay.put("/v1/sessions/mixed", relay.get("/v1/sessions/mixed").expect(200)).expect(200);
         let call = Self { talker, poc_talker, queued, poc_queued, stopped, sequence };
         call.expect_unchanged(relay, 1);
         call
     }
 
-    /// Each call needs a higher RTP `sequence` number.
+    /// Each call needs a higher RTP `sequence` number. Afterwards all is in the store, if there is one.
     pub fn expect_unchanged(&self, api: &Api, sequence: u16) {
         let expected = json!([["talker", "poc-talker"], [["queued", 9], ["poc-queued", 1]]]);
         assert_eq!(talkers_and_queue(api), expected);
@@ -75,6 +72,8 @@ impl MixedCall {
         let lead = self.talker.talk(sequence);
         // The PoC listener cannot mix, and so has not heard the other talker.
         assert_eq!([self.queued.hear(), self.poc_queued.hear()], [lead.clone(), lead]);
+        // Its reply waits for the store, whose writes are in order.
+        api.put("/v1/sessions/mixed", api.get("/v1/sessions/mixed").expect(200)).expect(200);
     }
 
     /// The queue moves up, and what only the next messages can show has been kept too.
