@@ -1,13 +1,16 @@
 //! MCPTT's protection: media under a group key that the server never sees, and floor messages under
 //! a key of each client's own.
 
+use std::process::Command;
+
+use rustix::process::Signal;
 use serde_json::{Value, json};
 use talkburst::wire::mcptt::{Kind, Message};
 
 use super::FORGED;
 use super::libsrtp::{GCM, Libsrtp, random_key};
 use super::phone::{SESSION, speech};
-use crate::support::{Handset, Packet, Relay, patient_session, private_loopback};
+use crate::support::{Handset, Packet, Relay, private_loopback};
 
 crate::on_each_backend!(
     media_passes_untouched_and_floor_messages_are_protected,
@@ -32,10 +35,9 @@ struct Client {
 }
 
 /// The relay, and the group's key with an MKI of 8 bytes.
-fn start(io: &str) -> (Relay, String) {
-    let (relay, mut session) = (Relay::start(io), patient_session());
-    (session["protocol"], session["end_to_end"]) = (json!("mcptt"), json!(true));
-    relay.create_session(SESSION, session);
+fn start(command: &mut Command) -> (Relay, String) {
+    let relay = Relay::spawn(command);
+    relay.put_mcptt(SESSION, json!({"end_to_end": true}));
     (relay, random_key(GCM) + "|72623859790383103:8")
 }
 
@@ -117,7 +119,7 @@ fn one_of_each_kind(relay: &Relay, group_key: &str, nat: &str) -> [Client; 3] {
 }
 
 fn media_passes_untouched_and_floor_messages_are_protected(io: &str) {
-    let (relay, group_key) = start(io);
+    let (relay, group_key) = start(&mut Relay::command(io));
     let mut clients = one_of_each_kind(&relay, &group_key, "strict");
     for turn in 1..=3 {
         let [talker, listeners @ ..] = &mut clients;
@@ -146,7 +148,7 @@ fn media_passes_untouched_and_floor_messages_are_protected(io: &str) {
 }
 
 fn addresses_are_learned_and_only_its_key_moves_a_clients_floor_address(io: &str) {
-    let (relay, group_key) = start(io);
+    let (relay, group_key) = start(&mut Relay::command(io));
     let mut clients = one_of_each_kind(&relay, &group_key, "learn");
     for turn in 1..=3 {
         let [talker, listeners @ ..] = &mut clients;
@@ -167,9 +169,40 @@ fn addresses_are_learned_and_only_its_key_moves_a_clients_floor_address(io: &str
     }
 }
 
+/// libsrtp would refuse a floor message whose index the server had used before.
+#[test]
+fn floor_keys_outlive_a_hand_over_and_a_crash() {
+    let (folder, mut command) = (tempfile::tempdir().unwrap(), Relay::command("mmsg"));
+    command.arg("--store").arg(folder.path().join("store"));
+    command.arg("--handover").arg(folder.path().join("handover"));
+    command.args(["--handover-timeout-ms", "30000"]);
+    let (mut relay, group_key) = start(&mut command);
+    let mut clients = one_of_each_kind(&relay, &group_key, "strict");
+    for crashes in [false, true] {
+        let [talker, listeners @ ..] = &mut clients;
+        talker.send(Kind::Request);
+        talker.wait_for(Kind::Granted);
+        listeners.iter_mut().for_each(|listener| listener.wait_for(Kind::Taken));
+        talker.talk_to(listeners, 1);
+        if crashes {
+            // The reply waits for the store, whose writes are in order.
+            relay.put_mcptt(SESSION, json!({"end_to_end": true}));
+            relay.process.signal(Signal::KILL);
+            relay.process.wait();
+        }
+        relay = Relay::spawn(&mut command);
+        talker.talk_to(listeners, 2);
+        talker.send(Kind::Release);
+        for client in &mut clients {
+            client.wait_for(Kind::Idle);
+        }
+        clients.rotate_left(1);
+    }
+}
+
 #[test]
 fn a_payload_type_other_than_the_sessions_is_refused() {
-    let (relay, _) = start("mmsg");
+    let (relay, _) = start(&mut Relay::command("mmsg"));
     let put = |id: &str, number: u8| {
         let audio = format!("RTP/SAVP {number}\r\na=rtpmap:{number} AMR-WB/16000");
         let sdp = Handset::bind(private_loopback()).mcptt_sdp(&audio, "");

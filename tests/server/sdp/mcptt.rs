@@ -1,7 +1,7 @@
 //! MCPTT clients that join by SDP.
 
 use serde_json::{Value, json};
-use talkburst::wire::mcptt::{Kind, Message};
+use talkburst::wire::mcptt::Kind;
 use talkburst::wire::poc::subtype;
 
 use super::phone::{PCMU, Phone, crew, line, merged};
@@ -27,7 +27,7 @@ fn each_offer_chooses_its_protocol_in_a_session_of_either() {
         assert_eq!(anna.document(&relay)["status"]["protocol"], "mcptt");
         assert_eq!(ben.document(&relay)["status"]["protocol"], "poc");
 
-        anna.send_mcptt(Message::new(Kind::Request));
+        anna.ask(1);
         assert_eq!(anna.wait_for_mcptt(Kind::Granted).0[4..8], 77u32.to_be_bytes());
         ben.wait_for(subtype::TAKEN);
         assert_eq!(anna.talk(1), ben.hear());
@@ -54,7 +54,7 @@ fn an_implicit_request_is_echoed_unless_it_is_denied() {
     let (anna, answer) = call(&relay, "anna", ASKS, json!({"ssrc": 5}));
     assert_eq!(answer, "mc_implicit_request;mc_ssrc=5", "it waits for a listener");
     assert_eq!(call(&relay, "ben", ASKS, json!({})).1, "");
-    assert_eq!(anna.wait_for_mcptt(Kind::Granted).mcptt().ssrc, Some(5));
+    assert_eq!(anna.wait_for_mcptt(Kind::Granted).mcpt().ssrc, Some(5));
 
     relay.delete(&anna.path()).expect(204);
     assert_eq!(call(&relay, "mute", ASKS, json!({"max_priority": 0})).1, "");
@@ -76,10 +76,8 @@ fn an_invitee_is_offered_its_own_protocol_or_else_the_sessions() {
     anna.signal(&relay, json!({"max_priority": 20, "sdp": anna.mcptt_sdp(PCMU, "mc_priority=7")}));
     ben.signal(&relay, json!({"protocol": "poc", "sdp": ben.sdp(PCMU, "")}));
 
-    let mut request = Message::new(Kind::Request);
-    request.priority = Some(100);
-    anna.send_mcptt(request);
-    assert_eq!(anna.wait_for_mcptt(Kind::Granted).mcptt().priority, Some(7));
+    anna.ask(100);
+    assert_eq!(anna.wait_for_mcptt(Kind::Granted).mcpt().priority, Some(7));
     assert_eq!(anna.talk(1), ben.hear());
 }
 
