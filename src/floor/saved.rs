@@ -11,6 +11,7 @@ use super::members::{Awareness, Member, Offence};
 use super::queue::Entry;
 use super::speech::EndedBurst;
 use super::{Closure, Floor, Idle, Repeat, Rights, Seat, State};
+use crate::model::{Session, millis};
 use crate::time::{Moment, Shift};
 
 /// Stragglers of a burst that ended longer ago are not worth storing.
@@ -18,6 +19,9 @@ const RECENT: Duration = Duration::from_secs(60);
 
 /// More Taken and Idle than are sent without the floor being saved, so that their numbers go forward.
 const UNSAVED_MESSAGES: u16 = 8192;
+
+/// Long enough for a packet of the longest usual length, once a balancer has turned to this node.
+const BENEFIT_OF_THE_DOUBT: Duration = Duration::from_millis(300);
 
 /// Whether saved state is the very last, or some of what followed it may have been lost.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -185,6 +189,17 @@ impl Floor {
         }
         if talker_is_gone {
             self.announce_again();
+        }
+    }
+
+    /// After a stale restore, a talker may be one that had finished. Unless it is soon heard, T20
+    /// sends it Granted, which its client gives back. Otherwise everyone would wait for T1.
+    pub fn doubt_talkers(&mut self, now: Moment, rules: &Session) {
+        let last_sent = now + BENEFIT_OF_THE_DOUBT - millis(rules.timers.t20_ms);
+        for burst in self.bursts.iter_mut().filter(|burst| burst.revocation.is_none()) {
+            let can_answer = self.members[burst.talker].rights.floor_control;
+            let may_be_talking = can_answer && burst.awaited_sequence.is_none();
+            burst.granted_repeat = may_be_talking.then_some(Repeat::first(last_sent));
         }
     }
 

@@ -210,6 +210,9 @@ impl Shard {
             let named = session.floors.iter_mut().find(|named| named.name == saved.name);
             let Some(NamedFloor { floor, ssrcs, delay, .. }) = named else { continue };
             floor.resume(saved.floor, (now, shift, freshness), seat_now);
+            if freshness == Freshness::Stale {
+                floor.doubt_talkers(now, &session.settings);
+            }
             desk.stats.queue_depth += floor.queue_len();
             for (seat, ssrc) in saved.ssrcs {
                 seat_now(seat).into_iter().for_each(|seat| ssrcs[seat.index()] = Some(ssrc));

@@ -86,3 +86,32 @@ fn an_originators_request_is_saved_though_it_raises_no_event() {
     let changes = rig.shard().take_changes(Moment::ZERO);
     assert!(changes.records.iter().any(|(_, part, _)| *part == crate::shard::Part::Floors));
 }
+
+#[test]
+fn after_a_crash_a_talker_that_is_not_heard_is_granted_again_so_that_it_can_release() {
+    for is_heard in [true, false] {
+        let mut rig = Rig::trio(json!({})).taken();
+        rig.talk("a", 1);
+        rig.forget();
+        let now = rig.driver.now;
+        let saved = rig.shard().save_page(now, None, Freshness::Stale).remove(0);
+        let mut restarted = Shard::new(settings());
+        restarted.set_epoch(EPOCH);
+        assert!(restarted.restore(now, saved, 0, Freshness::Stale).is_empty());
+        restarted.take_counters_of(rig.shard());
+        restarted.wake(now, &["group".into()]);
+        rig.driver.shard = restarted;
+        rig.run();
+        rig.expect("b c: Taken a");
+
+        if is_heard {
+            rig.talk("a", 2);
+            rig.expect("b c: RTP 2");
+            rig.expect_silence(3000);
+        } else {
+            rig.expect_after(300, "a: Granted");
+            rig.send("a", RELEASE);
+            rig.expect("a b c: Idle");
+        }
+    }
+}
