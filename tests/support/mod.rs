@@ -7,7 +7,6 @@ mod api;
 mod authority;
 mod handset;
 mod mcptt;
-mod mcptt_handset;
 mod mixed_call;
 mod process;
 mod procfs;
