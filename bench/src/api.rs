@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow, bail};
 use serde::Deserialize;
 use serde_json::{Value, json};
+use talkburst::client::Protocol;
 use ureq::tls::TlsConfig;
 use ureq::{Agent, http};
 
@@ -90,7 +91,20 @@ impl Api {
     }
 
     pub fn join_at(&self, session: &str, member: usize, own: Ports) -> Result<Ports> {
-        Ok(self.put_member(session, member, own, None)?.ports)
+        Ok(self.put_member(session, member, own, &json!({}))?.ports)
+    }
+
+    /// Like [`join`](Self::join), for a member whose protocol may not be the session's.
+    pub fn join_speaking(
+        &self,
+        session: &str,
+        member: usize,
+        address: SocketAddr,
+        protocol: Protocol,
+    ) -> Result<Ports> {
+        let max_priority = if protocol == Protocol::Mcptt { u8::MAX } else { 3 };
+        let more = json!({"protocol": protocol, "max_priority": max_priority});
+        Ok(self.put_member(session, member, Ports { rtp: address, floor: address }, &more)?.ports)
     }
 
     /// Like [`join`](Self::join), with a new key for each direction.
@@ -103,18 +117,12 @@ impl Api {
     ) -> Result<(Ports, Keys)> {
         let (own, key) = (Ports { rtp: address, floor: address }, suite.random_key());
         let srtp = json!({"suite": suite.name(), "key": key});
-        let local = self.put_member(session, member, own, Some(srtp))?;
+        let local = self.put_member(session, member, own, &json!({"srtp": srtp}))?;
         let relay = local.srtp_key.context("the reply to a join has no SRTP key")?;
         Ok((local.ports, Keys { suite, member: key, relay }))
     }
 
-    fn put_member(
-        &self,
-        session: &str,
-        member: usize,
-        own: Ports,
-        srtp: Option<Value>,
-    ) -> Result<Local> {
+    fn put_member(&self, session: &str, member: usize, own: Ports, more: &Value) -> Result<Local> {
         #[derive(Deserialize)]
         struct Joined {
             local: Local,
@@ -125,8 +133,8 @@ impl Api {
             "name": format!("Member {member}"),
             "rtp": own.rtp, "floor": own.floor, "queuing": true, "max_priority": 3,
         });
-        if let Some(srtp) = srtp {
-            settings["srtp"] = srtp;
+        for (name, value) in more.as_object().into_iter().flatten() {
+            settings[name] = value.clone();
         }
         let path = format!("/v1/sessions/{session}/participants/{member}");
         let reply = self.call("PUT", &path, Some(&settings))?;

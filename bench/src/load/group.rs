@@ -4,9 +4,10 @@ use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
 use anyhow::Result;
-use talkburst::wire::poc::{Message, Release, Request, RevokeReason};
+use talkburst::client::Protocol;
 use talkburst::wire::{Datagram, MAX_MESSAGE_LEN, rtp};
 
+use super::floor::{Order, Say};
 use super::hearing::{Arrival, Hearing};
 use super::packet::{MAX_LEN, Stamp};
 use super::protection::{Keys, Protection};
@@ -18,6 +19,7 @@ use crate::api::Ports;
 pub struct Member {
     pub socket: UdpSocket,
     ports: Ports,
+    protocol: Protocol,
     last_sequence: Option<u16>,
     hearing: Hearing,
     srtp: Option<Box<Protection>>,
@@ -25,7 +27,12 @@ pub struct Member {
 
 impl Member {
     pub fn new(socket: UdpSocket, ports: Ports) -> Self {
-        Self { socket, ports, last_sequence: None, hearing: Hearing::default(), srtp: None }
+        let (protocol, hearing) = (Protocol::Poc, Hearing::default());
+        Self { socket, ports, protocol, last_sequence: None, hearing, srtp: None }
+    }
+
+    pub fn speaking(self, protocol: Protocol) -> Self {
+        Self { protocol, ..self }
     }
 
     fn send(&mut self, bytes: &[u8], to: SocketAddr) -> bool {
@@ -47,13 +54,28 @@ pub struct Group {
     next_number: u32,
     /// Packets below this number belong to an earlier run.
     first_number: u32,
+    /// Nobody has heard the latest packet yet.
+    is_in_flight: bool,
+    /// MCPTT's Release names no packet for the server to wait for, and could overtake the last one.
+    /// This member's is therefore held until somebody has heard that.
+    held_release: Option<usize>,
 }
 
 impl Group {
     pub fn new(id: usize, media: Media, members: Vec<Member>, script: Option<Script>) -> Self {
         let turns = script.map(|script| Turns::new(script, members.len(), id as u64));
         let (id, actions) = (id as u32, Vec::new());
-        Self { media, members, id, turns, actions, next_number: 0, first_number: 0 }
+        Self {
+            media,
+            members,
+            id,
+            turns,
+            actions,
+            next_number: 0,
+            first_number: 0,
+            is_in_flight: false,
+            held_release: None,
+        }
     }
 
     /// `keys` are those of the members in order, or none at all without SRTP.
@@ -100,8 +122,9 @@ impl Group {
         match Datagram::parse(bytes) {
             Ok(Datagram::Rtp(packet)) => self.hear(member, &packet, at, tally),
             Ok(Datagram::Rtcp(packets)) => {
-                for message in packets.apps().filter_map(|app| Message::parse(&app).ok()?) {
-                    self.obey(member, &message, at, tally);
+                let protocol = self.members[member].protocol;
+                for order in packets.apps().filter_map(|app| Order::read(protocol, &app)) {
+                    self.obey(member, order, at, tally);
                 }
             }
             Ok(_) => {}
@@ -130,19 +153,24 @@ impl Group {
         tally.received += 1;
         tally.reordered += u64::from(arrival == Arrival::Reordered);
         tally.forwarding.record(stamp.due, at);
+        if stamp.number + 1 == self.next_number {
+            self.is_in_flight = false;
+            if let Some(member) = self.held_release {
+                self.actions.push(Action::Abandon(member));
+                self.act(at, tally);
+            }
+        }
     }
 
-    fn obey(&mut self, member: usize, message: &Message, at: Duration, tally: &mut Tally) {
+    fn obey(&mut self, member: usize, order: Order, at: Duration, tally: &mut Tally) {
         let Some(turns) = &mut self.turns else { return };
-        match message {
-            Message::Granted(_) => turns.granted(member, at, tally),
-            Message::Deny(_) => turns.denied(member, tally),
-            Message::Revoke(revoke) => {
+        match order {
+            Order::Granted => turns.granted(member, at, tally),
+            Order::Denied => turns.denied(member, tally),
+            Order::Revoked { pre_empted } => {
                 let cut_short = turns.revoked(member, at, &mut self.actions);
-                tally.pre_empted +=
-                    u64::from(cut_short && revoke.reason == RevokeReason::PRE_EMPTED);
+                tally.pre_empted += u64::from(cut_short && pre_empted);
             }
-            _ => {}
         }
         self.act(at, tally);
     }
@@ -154,15 +182,12 @@ impl Group {
                 Action::Talk(member) => self.talk(member, due, tally),
                 Action::Intrude(member) => self.send_media(member, Stamp::UNPERMITTED, due),
                 Action::Request { member, priority } => {
-                    let request = Request { priority: Some(priority.into()), timestamp: None };
-                    self.send_floor(member, Message::Request(request))
+                    self.send_floor(member, Say::Request(priority))
                 }
-                Action::Release(member) => {
-                    let last_sequence = self.members[member].last_sequence;
-                    self.send_floor(member, Message::Release(Release { last_sequence }))
-                }
+                Action::Release(member) => self.release(member),
                 Action::Abandon(member) => {
-                    self.send_floor(member, Message::Release(Release::default()))
+                    self.held_release.take_if(|held| *held == member);
+                    self.send_floor(member, Say::Release { last_sequence: None })
                 }
             };
             tally.send_errors += u64::from(!sent);
@@ -170,11 +195,21 @@ impl Group {
         self.actions = actions;
     }
 
+    fn release(&mut self, member: usize) -> bool {
+        let Member { protocol, last_sequence, .. } = self.members[member];
+        if protocol == Protocol::Mcptt && self.is_in_flight {
+            self.held_release = Some(member);
+            return true;
+        }
+        self.send_floor(member, Say::Release { last_sequence })
+    }
+
     fn talk(&mut self, member: usize, due: Duration, tally: &mut Tally) -> bool {
         let late = super::now() > due + LATE;
         let sent = self.send_media(member, self.next_number, due);
         if sent {
             self.next_number += 1;
+            self.is_in_flight = true;
             tally.sent += 1;
             tally.late_sends += u64::from(late);
             tally.expected += self.members.len() as u64 - 1;
@@ -194,10 +229,10 @@ impl Group {
         sent
     }
 
-    fn send_floor(&mut self, member: usize, message: Message) -> bool {
+    fn send_floor(&mut self, member: usize, say: Say) -> bool {
         let sender = &mut self.members[member];
         let mut buffer = [0; MAX_MESSAGE_LEN];
-        let len = message.encode(Stamp::ssrc(self.id, member as u32), &mut buffer);
+        let len = say.encode(sender.protocol, Stamp::ssrc(self.id, member as u32), &mut buffer);
         let len = len.expect("the buffer holds any message");
         sender.send(&buffer[..len], sender.ports.floor)
     }

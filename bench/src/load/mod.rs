@@ -1,6 +1,7 @@
 //! The load generator: members with real sockets who take turns to talk, and check what they hear.
 
 mod engine;
+mod floor;
 mod group;
 mod hearing;
 mod packet;

@@ -13,6 +13,7 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::{Args, ValueEnum};
 use serde::Serialize;
 use talkburst::cli::ApiTls;
+use talkburst::client::Protocol;
 
 use crate::api::Api;
 use crate::load::{Media, Script};
@@ -42,6 +43,9 @@ pub struct Options {
     /// The size and pace of the packets
     #[arg(long, value_enum, default_value = "amr")]
     media: MediaKind,
+    /// The floor control protocol of the members
+    #[arg(long, value_enum, default_value = "poc")]
+    protocol: Protocols,
     /// How long the groups talk
     #[arg(long, default_value = "10", value_parser = args::seconds)]
     seconds: Duration,
@@ -74,6 +78,28 @@ enum MediaKind {
     G711,
     /// 1200 bytes every 10 ms
     Video,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, ValueEnum, Serialize)]
+#[serde(rename_all = "lowercase")]
+enum Protocols {
+    /// OMA PoC
+    Poc,
+    /// 3GPP MCPTT
+    Mcptt,
+    /// Both in each group
+    Mixed,
+}
+
+impl Protocols {
+    /// That of the session or the member with this number.
+    fn of(self, number: usize) -> Protocol {
+        match self {
+            Self::Mcptt => Protocol::Mcptt,
+            Self::Mixed if number % 2 == 1 => Protocol::Mcptt,
+            Self::Poc | Self::Mixed => Protocol::Poc,
+        }
+    }
 }
 
 fn http_url(text: &str) -> Result<String, String> {
@@ -159,4 +185,17 @@ pub fn execute(options: &Options) -> Result<Verdict> {
         serde_json::to_writer_pretty(file, &results)?;
     }
     Ok(if highest_clean_groups.is_some() { Verdict::Clean } else { Verdict::Faulty })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Protocol::{Mcptt, Poc};
+    use super::Protocols;
+
+    #[test]
+    fn mixed_members_alternate() {
+        let all = [Protocols::Poc, Protocols::Mcptt, Protocols::Mixed];
+        let expected = [[Poc; 3], [Mcptt; 3], [Poc, Mcptt, Poc]];
+        assert_eq!(all.map(|choice| [0, 1, 2].map(|seat| choice.of(seat))), expected);
+    }
 }

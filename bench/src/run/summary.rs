@@ -5,7 +5,7 @@ use std::fmt;
 use indicatif::HumanCount;
 use serde::Serialize;
 
-use super::{MediaKind, Options};
+use super::{MediaKind, Options, Protocols};
 use crate::load::{Percentiles, Tally};
 
 #[derive(Serialize)]
@@ -13,6 +13,7 @@ pub struct Summary {
     groups: usize,
     members: usize,
     media: MediaKind,
+    protocol: Protocols,
     seconds: f64,
     packets: Packets,
     floor: Floor,
@@ -53,6 +54,7 @@ impl Summary {
             groups,
             members: options.members,
             media: options.media,
+            protocol: options.protocol,
             seconds,
             packets: Packets {
                 sent: tally.sent,
@@ -85,7 +87,12 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let Self { groups, members, seconds, packets, floor, .. } = self;
-        writeln!(out, "{groups} groups of {members} for {seconds} s")?;
+        let kind = match self.protocol {
+            Protocols::Poc => "",
+            Protocols::Mcptt => " MCPTT",
+            Protocols::Mixed => " mixed",
+        };
+        writeln!(out, "{groups}{kind} groups of {members} for {seconds} s")?;
         let [sent, received, expected, rate] =
             [packets.sent, packets.received, packets.expected, packets.received_per_second]
                 .map(HumanCount);

@@ -5,8 +5,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
+use talkburst::client::Protocol;
 
-use super::Options;
+use super::{Options, Protocols};
 use crate::api::Api;
 use crate::load::{self, Group, Member, Tally};
 
@@ -18,7 +19,7 @@ pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
     let joining = progress("joining", (groups * options.members) as u64);
     for id in 0..groups {
         let session = format!("{prefix}-{id}");
-        sessions.create(&session)?;
+        sessions.create(&session, options.protocol.of(id))?;
         let members = (0..options.members).map(|seat| {
             joining.inc(1);
             join(options, api, &session, seat)
@@ -33,13 +34,20 @@ pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
 fn join(options: &Options, api: &Api, session: &str, seat: usize) -> Result<Member> {
     let socket = load::bind(options.local_ip)?;
     load::enlarge_buffers(&socket, 1 << 20)?;
-    let ports = api.join(session, seat, socket.local_addr()?)?;
+    let (address, protocol) = (socket.local_addr()?, options.protocol.of(seat));
+    let ports = match options.protocol {
+        // A server from before MCPTT refuses a participant that names its protocol.
+        Protocols::Poc => api.join(session, seat, address)?,
+        Protocols::Mcptt | Protocols::Mixed => {
+            api.join_speaking(session, seat, address, protocol)?
+        }
+    };
     ensure!(
         ports.rtp.ip().is_loopback() || !options.local_ip.is_loopback(),
         "the server's media address is {}, so give a --local-ip that it can reach",
         ports.rtp.ip()
     );
-    Ok(Member::new(socket, ports))
+    Ok(Member::new(socket, ports).speaking(protocol))
 }
 
 fn talk(options: &Options, groups: &mut [Group]) -> Result<Tally> {
@@ -70,10 +78,12 @@ struct Sessions<'a> {
 }
 
 impl Sessions<'_> {
-    fn create(&mut self, session: &str) -> Result<()> {
+    fn create(&mut self, session: &str, protocol: Protocol) -> Result<()> {
         // A burst may have any length. If the generator is killed, T4 removes what it left.
         let timers = json!({"t2_ms": 0, "t4_ms": 600_000});
-        let settings = json!({"timers": timers, "max_revokes": 0, "end_on_inactivity": true});
+        let settings = json!({
+            "protocol": protocol, "timers": timers, "max_revokes": 0, "end_on_inactivity": true,
+        });
         self.api.create_session(session, &settings)?;
         self.created.push(session.to_owned());
         Ok(())

@@ -48,10 +48,25 @@ fn fields(object: &Value) -> String {
 
 #[test]
 fn a_run_with_contention_is_clean_and_agrees_with_the_server() {
+    run_with_contention("");
+}
+
+#[test]
+fn so_is_one_in_mcptt() {
+    assert_eq!(run_with_contention("--protocol mcptt")["protocol"], "mcptt");
+}
+
+#[test]
+fn so_is_one_in_mixed_groups() {
+    assert_eq!(run_with_contention("--protocol mixed")["protocol"], "mixed");
+}
+
+fn run_with_contention(more_flags: &str) -> Value {
     let server = server(&[]);
     let flags = "--groups 4 --members 4 --threads 2 --seconds 2 --burst-seconds 0.2 \
                  --contention 0.3 --pre-emption 0.3";
-    let outcome = finish_with_json(&mut run_against(server.admin_addr(), flags));
+    let flags = format!("{flags} {more_flags}");
+    let outcome = finish_with_json(&mut run_against(server.admin_addr(), &flags));
     assert_eq!(outcome.status, Some(0), "{}", outcome.text);
 
     let run = &outcome.json["runs"][0];
@@ -63,6 +78,7 @@ fn a_run_with_contention_is_clean_and_agrees_with_the_server() {
     assert_ne!(metric(&server, "queue_wait_seconds_count"), 0);
     assert_ne!(metric(&server, "packets_dropped_total{reason=\"not_permitted\"}"), 0);
     assert_eq!(metric(&server, "sessions"), 0);
+    run.clone()
 }
 
 #[test]
@@ -90,7 +106,7 @@ fn a_search_writes_every_load_with_the_promised_fields() {
     assert_eq!(
         fields(&runs[0]),
         "faults floor forwarding_latency_us generator_limits grant_latency_us groups media \
-         members packets seconds"
+         members packets protocol seconds"
     );
     assert_eq!(
         fields(&runs[0]["packets"]),
