@@ -94,11 +94,7 @@ pub enum Hearing {
 impl Session {
     /// The normal, high and pre-emptive priorities of `protocol`.
     fn levels(&self, protocol: Protocol) -> [u8; 3] {
-        let threshold = self.mcptt.pre_emption_priority;
-        match protocol {
-            Protocol::Poc => [1, 2, 3],
-            Protocol::Mcptt => [1, threshold.div_ceil(2), threshold],
-        }
+        protocol.levels(self.mcptt.pre_emption_priority)
     }
 
     pub fn pre_emptive_priority(&self) -> u8 {
@@ -125,7 +121,15 @@ impl Session {
 }
 
 impl Protocol {
-    pub fn highest_priority(self) -> u8 {
+    /// Its normal, high and pre-emptive priorities, where MCPTT's pre-empt from `threshold`.
+    pub(crate) fn levels(self, threshold: u8) -> [u8; 3] {
+        match self {
+            Self::Poc => [1, 2, 3],
+            Self::Mcptt => [1, threshold.div_ceil(2), threshold],
+        }
+    }
+
+    pub(crate) fn highest_priority(self) -> u8 {
         match self {
             Self::Poc => 3,
             Self::Mcptt => u8::MAX,

@@ -1,5 +1,6 @@
 //! `talkburst client`, scripted, against the real server.
 
+mod mcptt;
 mod user;
 
 use std::f32::consts::TAU;
@@ -268,6 +269,12 @@ fn bad_input_is_named_before_anything_is_sent() {
         ("'# talk said.wav'", "holds no command"),
         ("request 'wait grunted'", "command 2: invalid value 'grunted'"),
         ("'request --priority 4'", "4 is not in 1..=3"),
+        ("mute", "command 1: only MCPTT has"),
+        ("--protocol mcptt 'request --for 5'", "only PoC has"),
+        ("--protocol mcptt 'request --priority 256'", "256 is not in"),
+        ("--protocol mcptt cancel", "<URI>"),
+        ("--protocol tetra", "must be poc or mcptt"),
+        ("--record-talkers said.wav", "cannot be made a folder"),
         ("'sleep 5'", "with its unit"),
         ("\"reject --reason it's\"", "quotation mark"),
         ("talk", "nothing to talk from"),

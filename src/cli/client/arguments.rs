@@ -7,6 +7,7 @@ use serde_json::{Map, Value};
 use ureq::http::Uri;
 
 use crate::cli::ApiTls;
+use crate::client::Protocol;
 
 const AFTER_HELP: &str = "\
 Without commands, the client takes keys: space talks, ? lists the others, q quits.
@@ -16,6 +17,7 @@ Commands, one an argument or one a line of --script:
   request [--priority N] [--reason TEXT] [--for SSRC]
   approve [TICKET|URI] [--max-duration TIME] [--priority N]
   reject [TICKET|URI] [--reason TEXT]
+  cancel URI... | cancel --all | mute | unmute     MCPTT only
   wait EVENT[,EVENT...] [--timeout TIME]
   release | status | list | sleep TIME | quit
 
@@ -43,6 +45,12 @@ pub struct Arguments {
     /// Write what is heard as WAV; - is standard output, and moves the events to standard error
     #[arg(long, value_name = "FILE")]
     pub record: Option<PathBuf>,
+    /// Write each talker apart, as SSRC.wav in this folder
+    #[arg(long, value_name = "FOLDER")]
+    pub record_talkers: Option<PathBuf>,
+    /// poc or mcptt [default: the session's, or poc with --direct]
+    #[arg(long, value_parser = protocol)]
+    pub protocol: Option<Protocol>,
     /// Print each event as one line of JSON
     #[arg(long)]
     pub json: bool,
@@ -96,13 +104,13 @@ pub struct Joining {
     /// The name that the others see
     #[arg(long)]
     pub name: Option<String>,
-    /// 0 listen only, 1 normal, 2 high, 3 pre-emptive [default: 1]
+    /// 0 listen only, 1 normal, 2 high, 3 pre-emptive; in MCPTT up to 255 [default: 1]
     #[arg(long, value_name = "N")]
     pub max_priority: Option<u8>,
     /// The others are not told who you are
     #[arg(long)]
     pub privacy: bool,
-    /// You may ask for the floor on behalf of others
+    /// You may ask for the floor on behalf of others, or in MCPTT cancel their requests
     #[arg(long)]
     pub request_for_others: bool,
     /// More fields for the participant document. They beat the flags
@@ -143,6 +151,10 @@ pub fn ssrc(text: &str) -> Result<u32, &'static str> {
         None => text.parse(),
     };
     parsed.map_err(|_| "must be a 32-bit number, such as 1234 or 0x4d2")
+}
+
+fn protocol(text: &str) -> Result<Protocol, &'static str> {
+    serde_json::from_value(text.into()).map_err(|_| "must be poc or mcptt")
 }
 
 fn id(text: &str) -> Result<String, &'static str> {

@@ -8,11 +8,10 @@ use clap::{Parser, value_parser};
 
 use super::arguments::ssrc;
 use crate::cli::handset::Kind;
-use crate::client::Request;
+use crate::client::{Protocol, Request};
 use crate::wire::MAX_TEXT_LEN;
 
-const COMMANDS: &str =
-    "talk, request, release, status, list, approve, reject, wait, sleep and quit";
+const COMMANDS: &str = "talk, request, release, status, cancel, mute, unmute, list, approve, reject, wait, sleep and quit";
 
 /// Far enough off for any script, and near enough to add to the time without overflow.
 const MAX_TIME: Duration = Duration::from_hours(24 * 366);
@@ -33,6 +32,14 @@ pub enum Command {
     },
     Release,
     Status,
+    Cancel {
+        #[arg(value_name = "URI", required_unless_present = "all")]
+        users: Vec<String>,
+        #[arg(long, conflicts_with = "users")]
+        all: bool,
+    },
+    Mute,
+    Unmute,
     List,
     Approve {
         who: Option<String>,
@@ -61,7 +68,7 @@ pub enum Command {
 
 #[derive(Debug, Clone, Default, PartialEq, clap::Args)]
 pub struct Ask {
-    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=3))]
+    #[arg(long, value_name = "N")]
     pub priority: Option<u8>,
     #[arg(long, value_name = "TEXT", value_parser = reason)]
     pub reason: Option<String>,
@@ -84,6 +91,23 @@ impl Command {
             return Ok(None);
         }
         Self::try_parse_from(words).map(Some).map_err(|error| one_sentence(&error))
+    }
+
+    /// Whether a client of `protocol` can do it.
+    pub fn check(&self, protocol: Protocol) -> Result<(), String> {
+        match (protocol, self) {
+            (Protocol::Poc, Self::Talk { ask, .. } | Self::Request { ask, .. }) => {
+                let beyond = ask.priority.filter(|level| !(1..=3).contains(level));
+                beyond.map_or(Ok(()), |it| Err(format!("{it} is not in 1..=3, PoC's priorities")))
+            }
+            (Protocol::Poc, Self::Cancel { .. } | Self::Mute | Self::Unmute) => {
+                Err("only MCPTT has that command".to_owned())
+            }
+            (Protocol::Mcptt, Self::Request { other: Some(_), .. }) => {
+                Err("only PoC has a request for another user".to_owned())
+            }
+            _ => Ok(()),
+        }
     }
 }
 

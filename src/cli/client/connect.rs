@@ -8,7 +8,8 @@ use ureq::http::StatusCode;
 
 use super::arguments::{Addresses, Arguments, Joining};
 use crate::cli::api::{Api, session_path};
-use crate::cli::handset::{self, Handset, Kind, Link, Membership, Report};
+use crate::cli::handset::{self, Handset, Kind, Link, Membership, Report, protocol_in};
+use crate::client::Protocol;
 use crate::client::udp::Sockets;
 use crate::text_file;
 
@@ -19,19 +20,63 @@ pub struct Connection {
     pub joined: Report,
 }
 
-pub fn connect(arguments: &Arguments) -> Result<Connection, Box<dyn Error>> {
-    match (arguments.direct, &arguments.joining.session) {
-        (Some(server), _) => directly(arguments, server),
-        (None, Some(session)) => through_api(arguments, session),
-        (None, None) => Err("give --session or --direct".into()),
+/// What is known before the server is told anything.
+pub struct Plan<'a> {
+    pub protocol: Protocol,
+    arguments: &'a Arguments,
+    way: Way<'a>,
+}
+
+enum Way<'a> {
+    Direct(Addresses),
+    Api(Entry<'a>),
+}
+
+struct Entry<'a> {
+    api: Api,
+    sockets: Sockets,
+    session: &'a str,
+    /// The session's document.
+    settings: Value,
+    /// A session that exists keeps its settings, which a plain PUT would replace.
+    exists: bool,
+}
+
+impl<'a> Plan<'a> {
+    pub fn new(arguments: &'a Arguments) -> Result<Self, Box<dyn Error>> {
+        let (way, usual) = match (arguments.direct, &arguments.joining.session) {
+            (Some(server), _) => (Way::Direct(server), None),
+            (None, Some(session)) => {
+                let entry = look_up(arguments, session)?;
+                let usual = protocol_in(&entry.settings);
+                (Way::Api(entry), usual)
+            }
+            (None, None) => return Err("give --session or --direct".into()),
+        };
+        let extra = protocol_in(&json!(arguments.joining.extra));
+        let protocol = extra.or(arguments.protocol).or(usual).unwrap_or(Protocol::Poc);
+        Ok(Self { protocol, arguments, way })
+    }
+
+    pub fn connect(self) -> Result<Connection, Box<dyn Error>> {
+        match self.way {
+            Way::Direct(server) => directly(self.arguments, server, self.protocol),
+            Way::Api(entry) => through_api(self.arguments, entry, self.protocol),
+        }
     }
 }
 
-fn directly(arguments: &Arguments, server: Addresses) -> Result<Connection, Box<dyn Error>> {
+fn directly(
+    arguments: &Arguments,
+    server: Addresses,
+    protocol: Protocol,
+) -> Result<Connection, Box<dyn Error>> {
     let link = Link {
         rtp: server.rtp,
         floor: server.floor.unwrap_or(server.rtp),
         ssrc: arguments.ssrc.unwrap_or_else(handset::random_ssrc),
+        protocol,
+        pre_emption_priority: None,
         t1: None,
         queuing: arguments.queuing,
         timestamps: arguments.timestamps,
@@ -42,14 +87,28 @@ fn directly(arguments: &Arguments, server: Addresses) -> Result<Connection, Box<
     Ok(Connection { handset, membership: None, joined })
 }
 
-fn through_api(arguments: &Arguments, session: &str) -> Result<Connection, Box<dyn Error>> {
-    let joining = &arguments.joining;
-    let tls = arguments.tls.load(&joining.server).map_err(|error| error.to_string())?;
-    let api = Api::new(joining.server.clone(), token(joining)?, tls);
-    let sockets = bind(arguments.bind, || route_to_api(&api))?;
-    ensure_session(&api, session, joining)?;
-    let id = joining.id.clone().unwrap_or_else(|| format!("client-{:08x}", fastrand::u32(..)));
-    let settings = participant(arguments, &id);
+fn through_api(
+    arguments: &Arguments,
+    entry: Entry,
+    protocol: Protocol,
+) -> Result<Connection, Box<dyn Error>> {
+    let Entry { api, sockets, session, settings, exists } = entry;
+    if !exists {
+        api.put(&session_path(session), &settings)?;
+    }
+    let is_usual = protocol == protocol_in(&settings).unwrap_or(Protocol::Poc);
+    let id = arguments.joining.id.clone();
+    let id = id.unwrap_or_else(|| format!("client-{:08x}", fastrand::u32(..)));
+    let mut settings = participant(arguments, &id);
+    if !is_usual {
+        settings.entry("protocol").or_insert(json!(protocol));
+    }
+    // This client reads all that later releases added, and mixes talkers.
+    if protocol == Protocol::Mcptt
+        && let Value::Object(options) = settings.entry("mcptt").or_insert(json!({}))
+    {
+        options.entry("extended").or_insert(json!(true));
+    }
     let (handset, membership) = handset::join(&api, session, &id, settings, sockets)?;
     let joined = joined(&handset, &format!("joined {session} as {id}"), Some((session, &id)));
     Ok(Connection { handset, membership: Some(membership), joined })
@@ -57,8 +116,10 @@ fn through_api(arguments: &Arguments, session: &str) -> Result<Connection, Box<d
 
 fn joined(handset: &Handset, what: &str, place: Option<(&str, &str)>) -> Report {
     let ((rtp, floor), ssrc, (session, id)) = (handset.address(), handset.ssrc(), place.unzip());
-    let fields =
-        json!({"session": session, "participant": id, "ssrc": ssrc, "rtp": rtp, "floor": floor});
+    let fields = json!({
+        "session": session, "participant": id, "ssrc": ssrc, "rtp": rtp, "floor": floor,
+        "protocol": handset.protocol(),
+    });
     Report::new(Kind::Joined, format!("{what}, from {rtp} with SSRC {ssrc}"), fields)
 }
 
@@ -74,20 +135,28 @@ fn token(joining: &Joining) -> Result<Option<String>, String> {
     Ok((!token.is_empty()).then(|| token.to_owned()))
 }
 
-/// A session that exists keeps its settings, which a plain PUT would replace.
-fn ensure_session(api: &Api, session: &str, joining: &Joining) -> Result<(), Box<dyn Error>> {
-    let path = session_path(session);
-    match api.get(&path) {
+fn look_up<'a>(arguments: &Arguments, session: &'a str) -> Result<Entry<'a>, Box<dyn Error>> {
+    let joining = &arguments.joining;
+    let tls = arguments.tls.load(&joining.server).map_err(|error| error.to_string())?;
+    let api = Api::new(joining.server.clone(), token(joining)?, tls);
+    let sockets = bind(arguments.bind, || route_to_api(&api))?;
+    let (settings, exists) = match api.get(&session_path(session)) {
         Err(error) if error.has_status(StatusCode::NOT_FOUND) => {
             let missing = || format!("{error}; --create makes the session");
-            api.put(&path, &joining.create.clone().ok_or_else(missing)?.into())?;
-            Ok(())
+            let mut settings = joining.create.clone().ok_or_else(missing)?;
+            if let Some(protocol) = arguments.protocol {
+                settings.entry("protocol").or_insert(json!(protocol));
+            }
+            (settings.into(), false)
         }
         Err(error) if error.has_status(StatusCode::UNAUTHORIZED) => {
-            Err(format!("{error}; it comes from --token-file or TALKBURST_ADMIN_TOKEN").into())
+            return Err(
+                format!("{error}; it comes from --token-file or TALKBURST_ADMIN_TOKEN").into()
+            );
         }
-        other => Ok(other.map(drop)?),
-    }
+        other => (other?, true),
+    };
+    Ok(Entry { api, sockets, session, settings, exists })
 }
 
 fn participant(arguments: &Arguments, id: &str) -> Map<String, Value> {

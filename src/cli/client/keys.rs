@@ -25,6 +25,7 @@ l a r  as moderator: list the requests, approve the oldest, reject the oldest
 :      type a command, such as
          talk other.wav --reason \"road blocked\"
          request --for SSRC
+         cancel URI, mute, unmute (MCPTT)
          approve TICKET --max-duration 10s
          reject TICKET --reason \"not now\"
 q      quit";
@@ -163,7 +164,7 @@ impl Keypad {
             'r' => return Some(Command::Reject { who: None, reason: None }),
             'q' => return Some(Command::Quit),
             level @ '1'..='3' => {
-                self.priority = level as u8 - b'0';
+                self.priority = handset.priorities()[usize::from(level as u8 - b'1')];
                 let again = Command::Request { ask: Ask::default(), other: None };
                 return handset.is_waiting().then_some(again);
             }

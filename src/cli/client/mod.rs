@@ -14,7 +14,7 @@ mod station;
 pub use arguments::Arguments;
 pub use exit::Failure;
 
-use self::audio::{Library, Recorder};
+use self::audio::{Library, Recordings};
 use self::output::Output;
 use self::script::Script;
 use self::signals::Signals;
@@ -24,14 +24,17 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     // Whatever can be wrong with the input is found before the session hears of us.
     let mut library = Library::new(arguments.audio.as_deref(), arguments.live)?;
     let script = Script::load(arguments, &mut library)?;
-    let record = arguments.record.as_deref();
-    let inputs = library.paths().chain(arguments.script.as_deref());
-    let recorder = record.map(|path| Recorder::create(path, inputs)).transpose()?;
-    let output = Output::new(arguments.json, recorder.as_ref().is_some_and(Recorder::is_stdout));
+    let inputs = Vec::from_iter(library.paths().chain(arguments.script.as_deref()));
+    let (whole, apart) = (arguments.record.as_deref(), arguments.record_talkers.as_deref());
+    let recordings = Recordings::create(whole, apart, &inputs)?;
+    let stdout_is_audio = recordings.whole.as_ref().is_some_and(|whole| whole.is_stdout());
+    let output = Output::new(arguments.json, stdout_is_audio);
 
     let signals = Signals::catch()?;
-    let connection = connect::connect(arguments).map_err(Failure::other)?;
-    let mut station = Station::open(connection, library, recorder, output, signals)?;
+    let plan = connect::Plan::new(arguments).map_err(Failure::other)?;
+    script.iter().try_for_each(|script| script.check(plan.protocol))?;
+    let connection = plan.connect().map_err(Failure::other)?;
+    let mut station = Station::open(connection, library, recordings, output, signals)?;
     let outcome = if let Some(script) = script {
         script.run(&mut station)
     } else if let Some(terminal) = keys::terminal() {

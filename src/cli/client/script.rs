@@ -2,13 +2,15 @@
 
 use std::time::{Duration, Instant};
 
+use serde_json::Value;
+
 use super::arguments::Arguments;
 use super::audio::Library;
 use super::command::Command;
 use super::exit::Failure;
 use super::station::Station;
 use crate::cli::handset::{Kind, Report};
-use crate::client::State;
+use crate::client::{Protocol, State};
 use crate::text_file;
 
 pub struct Script(Vec<Step>);
@@ -46,6 +48,13 @@ impl Script {
         Ok(Some(Self(steps)))
     }
 
+    /// The rest of the checks, once the protocol is known.
+    pub fn check(&self, protocol: Protocol) -> Result<(), Failure> {
+        self.0.iter().try_for_each(|Step { place, command }| {
+            command.check(protocol).map_err(|cause| Failure::input(cause).at(place))
+        })
+    }
+
     pub fn run(&self, station: &mut Station) -> Result<(), Failure> {
         for step in self.0.iter().take_while(|step| step.command != Command::Quit) {
             perform(&step.command, station).map_err(|failure| failure.at(&step.place))?;
@@ -58,6 +67,12 @@ fn perform(command: &Command, station: &mut Station) -> Result<(), Failure> {
     station.execute(command)?;
     match command {
         Command::Talk { .. } => finish_talk(station),
+        Command::Mute | Command::Unmute => {
+            await_answer(station, Kind::MediaFlow, |fields| fields["acknowledged"] == true)
+        }
+        Command::Cancel { .. } => await_answer(station, Kind::CancelResult, |fields| {
+            fields["outcome"] != "not_authorized" && fields["outcome"] != "timed_out"
+        }),
         Command::Wait { events, timeout } => wait(station, events, *timeout),
         Command::Sleep { time } => {
             until(station, Some(Instant::now() + *time), |_| false).map(drop)
@@ -67,16 +82,31 @@ fn perform(command: &Command, station: &mut Station) -> Result<(), Failure> {
 }
 
 fn finish_talk(station: &mut Station) -> Result<(), Failure> {
-    use Kind::{Denied, Disconnected, Lapsed, Revoked, TimedOut, Unqueued};
+    use Kind::{Cancelled, Denied, Disconnected, Lapsed, Revoked, TimedOut, Unqueued};
     let mut cause = "the floor was lost".to_owned();
     let sent = until(station, None, |report| {
-        if matches!(report.kind, Denied | TimedOut | Unqueued | Revoked | Lapsed | Disconnected) {
+        let ends = [Denied, TimedOut, Unqueued, Cancelled, Revoked, Lapsed, Disconnected];
+        if ends.contains(&report.kind) {
             cause.clone_from(&report.text);
         }
         report.kind == Kind::Sent
     })?;
     let is_complete = sent.is_some_and(|sent| sent.fields["complete"] == true);
     if is_complete { Ok(()) } else { Err(Failure::floor(cause)) }
+}
+
+/// The client gives an event of `kind` even if the server is silent, unless the call ends first.
+fn await_answer(
+    station: &mut Station,
+    kind: Kind,
+    is_success: impl Fn(&Value) -> bool,
+) -> Result<(), Failure> {
+    match until(station, None, |report| [kind, Kind::Disconnected].contains(&report.kind))? {
+        Some(report) if report.kind != kind || !is_success(&report.fields) => {
+            Err(Failure::other(report.text))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn wait(station: &mut Station, kinds: &[Kind], limit: Duration) -> Result<(), Failure> {

@@ -6,14 +6,14 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
 
-use super::audio::{Library, Recorder};
+use super::audio::{Library, Recordings};
 use super::command::Command;
 use super::connect::Connection;
 use super::exit::Failure;
 use super::output::Output;
 use super::signals::Signals;
 use crate::cli::handset::{Handset, Happening, Kind, Membership, Report};
-use crate::client::{Approval, Event, Petition, State};
+use crate::client::{Approval, Event, Petition, Protocol, State};
 use crate::wire::moderation::Ticket;
 
 /// The longest wait, before leaving, for the server to answer a Release or a decision.
@@ -26,7 +26,7 @@ pub struct Station {
     pub output: Output,
     membership: Option<Membership>,
     library: Library,
-    recorder: Option<Recorder>,
+    recordings: Recordings,
     signals: Signals,
     petitions: BTreeMap<Ticket, (Petition, Stage)>,
 }
@@ -43,14 +43,17 @@ impl Station {
     pub fn open(
         Connection { handset, membership, joined }: Connection,
         library: Library,
-        recorder: Option<Recorder>,
+        mut recordings: Recordings,
         mut output: Output,
         signals: Signals,
     ) -> io::Result<Self> {
         signals.wake(handset.waker());
         output.show(&joined)?;
+        if let (Some(whole), Protocol::Mcptt) = (&mut recordings.whole, handset.protocol()) {
+            whole.expect_overlap();
+        }
         let petitions = BTreeMap::new();
-        Ok(Self { handset, output, membership, library, recorder, signals, petitions })
+        Ok(Self { handset, output, membership, library, recordings, signals, petitions })
     }
 
     /// The signal that has asked the client to stop, if one has.
@@ -67,13 +70,13 @@ impl Station {
         let report = match self.handset.next(deadline)? {
             Happening::Floor(event) => {
                 self.follow_petitions(&event);
+                if let (Some(whole), Event::Idle) = (&mut self.recordings.whole, &event) {
+                    whole.flush()?;
+                }
                 Some(Report::of(&event))
             }
             Happening::Sent { packets, complete } => Some(Report::sent(packets, complete)),
-            Happening::Heard(header, payload) => match &mut self.recorder {
-                Some(recorder) => recorder.hear(&header, &payload)?,
-                None => None,
-            },
+            Happening::Heard(header, payload) => self.recordings.hear(&header, &payload)?,
             Happening::Nothing => None,
         };
         report.iter().try_for_each(|report| self.output.show(report))?;
@@ -90,6 +93,18 @@ impl Station {
             Command::Request { ask, other } => self.handset.request(ask.to_request(), *other)?,
             Command::Release => self.handset.release(),
             Command::Status => self.handset.client().request_queue_status()?,
+            Command::Cancel { all: true, .. } => {
+                self.handset.client().cancel_all_requests(Instant::now())?;
+            }
+            Command::Cancel { users, .. } => {
+                let users = Vec::from_iter(users.iter().map(String::as_str));
+                self.handset.client().cancel_requests(Instant::now(), &users)?;
+            }
+            Command::Mute | Command::Unmute => {
+                self.handset
+                    .client()
+                    .set_media_flow(Instant::now(), *command == Command::Unmute)?;
+            }
             Command::List => self.output.show(&self.list())?,
             Command::Approve { who, max_duration, priority } => {
                 let terms =
@@ -114,7 +129,7 @@ impl Station {
     pub fn close(mut self) -> Result<(), Failure> {
         let settled = self.settle().map_err(Failure::other);
         let left = self.membership.as_mut().map_or(Ok(()), Membership::leave);
-        let recorded = self.recorder.take().map_or(Ok(()), Recorder::finish);
+        let recorded = self.recordings.finish();
         settled?;
         left.map_err(|error| Failure::other(format!("cannot leave the session: {error}")))?;
         recorded?;
@@ -124,7 +139,7 @@ impl Station {
     fn settle(&mut self) -> io::Result<()> {
         self.handset.release();
         let began = Instant::now();
-        let least = if self.recorder.is_some() { TAIL_TIME } else { Duration::ZERO };
+        let least = if self.recordings.is_on() { TAIL_TIME } else { Duration::ZERO };
         self.handset.flush()?;
         loop {
             let awaits_answer = self.handset.state() == State::PendingRelease

@@ -9,11 +9,11 @@ use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
-pub use join::{Membership, join};
+pub use join::{Membership, join, protocol_in};
 pub use report::{Kind, Report, escape, is_unsafe_to_show};
 
 use crate::client::udp::{Driver, Sockets, Wake, Waker};
-use crate::client::{self, Client, Config, Event, Request, Setup, State};
+use crate::client::{self, Client, Config, Event, Protocol, Request, Setup, State};
 use crate::wire::rtp;
 
 /// One packet's worth of G.711 mu-law.
@@ -43,6 +43,9 @@ pub struct Link {
     pub rtp: SocketAddr,
     pub floor: SocketAddr,
     pub ssrc: u32,
+    pub protocol: Protocol,
+    /// The lowest of MCPTT's priorities that pre-empts, if known.
+    pub pre_emption_priority: Option<u8>,
     pub t1: Option<Duration>,
     pub queuing: bool,
     pub timestamps: bool,
@@ -65,6 +68,7 @@ pub struct Handset {
     driver: Driver,
     address: (SocketAddr, SocketAddr),
     timestamps: bool,
+    pre_emption_priority: Option<u8>,
     talk: Option<Talk>,
 }
 
@@ -85,6 +89,7 @@ impl Handset {
         let mut config = Config::new(link.ssrc);
         config.first_sequence = fastrand::u16(..);
         config.first_timestamp = fastrand::u32(..);
+        config.protocol = link.protocol;
         config.queuing = link.queuing;
         config.t13 = link.t1.unwrap_or(config.t13);
         let mut client = Client::new(config)?;
@@ -94,6 +99,7 @@ impl Handset {
             address: (sockets.rtp_addr(), sockets.floor_addr()),
             driver: sockets.connect(client, link.rtp, link.floor)?,
             timestamps: link.timestamps,
+            pre_emption_priority: link.pre_emption_priority,
             talk: None,
         })
     }
@@ -108,6 +114,15 @@ impl Handset {
 
     pub fn ssrc(&self) -> u32 {
         self.driver.client().config().ssrc
+    }
+
+    pub fn protocol(&self) -> Protocol {
+        self.driver.client().config().protocol
+    }
+
+    /// The normal, high and pre-emptive priorities.
+    pub fn priorities(&self) -> [u8; 3] {
+        self.protocol().levels(self.pre_emption_priority.unwrap_or(u8::MAX))
     }
 
     /// Our own addresses for RTP and for floor control.

@@ -1,14 +1,16 @@
 //! Between WAV and G.711 packets, in both directions.
 
 mod library;
+mod mixer;
 mod recorder;
+mod recordings;
 mod resample;
 mod wav;
 
 use std::path::Path;
 
 pub use library::Library;
-pub use recorder::Recorder;
+pub use recordings::Recordings;
 
 /// Samples a second in G.711.
 const RATE: u32 = 8000;

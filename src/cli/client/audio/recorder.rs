@@ -12,6 +12,7 @@ use audio_codec_algorithms::{decode_alaw, decode_ulaw};
 use crossbeam::channel::{Receiver, Sender, bounded};
 use hound::{SampleFormat, WavSpec, WavWriter};
 
+use super::mixer::Mixer;
 use super::{RATE, is_standard};
 use crate::cli::client::exit::Failure;
 use crate::cli::handset::Report;
@@ -29,15 +30,13 @@ const MAX_SAMPLES: usize = (u32::MAX as usize - 100) / 2;
 const QUEUED_PACKETS: usize = 3000;
 /// How long the writer gets to catch up at the end.
 const FINISH_TIME: Duration = Duration::from_secs(5);
-/// A greater jump in the sequence numbers is a new start, and not loss or delay.
-const MAX_GAP: i16 = 50;
 
 pub struct Recorder {
     name: String,
     is_stdout: bool,
     packets: Sender<Vec<i16>>,
     outcome: Receiver<hound::Result<()>>,
-    order: Order,
+    mixer: Mixer,
     has_warned: bool,
 }
 
@@ -68,7 +67,7 @@ impl Recorder {
         let ((packets, queue), (done, outcome)) = (bounded(QUEUED_PACKETS), bounded(1));
         let write = move || drop(done.send(sink.write_all(&queue)));
         std::thread::Builder::new().name("recorder".to_owned()).spawn(write)?;
-        Ok(Self { name, is_stdout, packets, outcome, order: Order::default(), has_warned: false })
+        Ok(Self { name, is_stdout, packets, outcome, mixer: Mixer::default(), has_warned: false })
     }
 
     pub fn is_stdout(&self) -> bool {
@@ -77,7 +76,6 @@ impl Recorder {
 
     /// Gives a warning for the first packet that is not G.711.
     pub fn hear(&mut self, header: &rtp::Header, payload: &[u8]) -> io::Result<Option<Report>> {
-        let Some(lost) = self.order.admit(header) else { return Ok(None) };
         let decode = match header.payload_type {
             0 => decode_ulaw,
             8 => decode_alaw,
@@ -87,15 +85,30 @@ impl Recorder {
                 return Ok(is_first.then(|| Report::warning(&warning)));
             }
         };
-        let mut samples = vec![0; lost * payload.len()];
-        samples.extend(payload.iter().copied().map(decode));
-        match self.packets.try_send(samples) {
-            Ok(()) => Ok(None),
-            Err(_) => Err(failure(&self.name, self.outcome.try_recv().ok().and_then(Result::err))),
-        }
+        let samples = self.mixer.add(header, payload.iter().copied().map(decode));
+        self.write(samples).map(|()| None)
     }
 
-    pub fn finish(self) -> io::Result<()> {
+    /// Several may talk at once, so their sound is to be added up.
+    pub fn expect_overlap(&mut self) {
+        self.mixer.talkers_overlap = true;
+    }
+
+    /// Nobody talks, so what waited for another talker's sound is written.
+    pub fn flush(&mut self) -> io::Result<()> {
+        let samples = self.mixer.flush();
+        self.write(samples)
+    }
+
+    fn write(&self, samples: Vec<i16>) -> io::Result<()> {
+        if samples.is_empty() || self.packets.try_send(samples).is_ok() {
+            return Ok(());
+        }
+        Err(failure(&self.name, self.outcome.try_recv().ok().and_then(Result::err)))
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.flush()?;
         drop(self.packets);
         match self.outcome.recv_timeout(FINISH_TIME) {
             Ok(Ok(())) => Ok(()),
@@ -149,46 +162,5 @@ impl Sink {
             }
         }
         Ok(())
-    }
-}
-
-/// Follows the talker's sequence numbers.
-#[derive(Default)]
-struct Order {
-    /// The SSRC and sequence number of the last packet that was admitted.
-    last: Option<(u32, u16)>,
-}
-
-impl Order {
-    /// How many packets are missing before this one, or `None` if it is late or a copy.
-    fn admit(&mut self, header: &rtp::Header) -> Option<usize> {
-        let previous = self.last.filter(|&(ssrc, _)| ssrc == header.ssrc);
-        let step = previous.map_or(1, |(_, last)| header.sequence.wrapping_sub(last) as i16);
-        // A sender may number each burst afresh, and the marker says that one begins.
-        if step == 0 || (-MAX_GAP..0).contains(&step) && !header.marker {
-            return None;
-        }
-        self.last = Some((header.ssrc, header.sequence));
-        Some(if (1..=MAX_GAP).contains(&step) && !header.marker { step as usize - 1 } else { 0 })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn loss_leaves_a_gap_and_late_packets_are_left_out() {
-        let mut order = Order::default();
-        let mut admit = |ssrc, sequence, marker| {
-            order.admit(&rtp::Header { marker, payload_type: 0, sequence, timestamp: 0, ssrc })
-        };
-        assert_eq!(admit(1, 65_534, true), Some(0));
-        assert_eq!(admit(1, 65_534, true), None);
-        assert_eq!(admit(1, 1, false), Some(2));
-        assert_eq!(admit(1, 0, false), None);
-        assert_eq!(admit(1, 9000, false), Some(0));
-        assert_eq!(admit(1, 8990, true), Some(0));
-        assert_eq!(admit(2, 8980, false), Some(0));
     }
 }
