@@ -1,5 +1,7 @@
 //! `talkburst client` in MCPTT and mixed sessions.
 
+use std::net::UdpSocket;
+
 use serde_json::{Value, json};
 
 use super::user::{Folder, G711, User, pcm, speech, wav};
@@ -172,12 +174,22 @@ fn a_listener_learns_that_the_call_has_become_an_emergency() {
 
 #[test]
 fn a_call_over_a_pre_established_session_is_acknowledged() {
-    let (relay, folder) = mcptt_crew(json!({}));
-    let line =
-        r#"--extra '{"pre_established": true, "call": {"session_uri": "sip:call@localhost"}}'"#;
-    let mut bob = folder.join(&relay, "bob", line);
-
+    let (relay, folder) = (Relay::start("auto"), Folder::new());
+    relay.create_session("crew", json!({"protocol": "mcptt", "role": "participating"}));
+    let controlling = UdpSocket::bind((relay.ip, 0)).unwrap();
+    let far_end = controlling.local_addr().unwrap();
+    let extra = json!({
+        "pre_established": true, "controlling": {"rtp": far_end, "floor": far_end},
+        "call": {"session_uri": "sip:call@localhost"},
+    });
+    let mut bob = folder.join(&relay, "bob", &format!("--extra '{extra}'"));
     assert_eq!(bob.expect("connected")["session_uri"], "sip:call@localhost");
     let acks = || relay.metrics().count(r#"floor_messages_received_total{type="ack"}"#);
     wait_until("the server has the answer", || acks() > 0);
+
+    let mut hung_up = participant(&relay, "bob");
+    hung_up.as_object_mut().unwrap().remove("controlling");
+    relay.put("/v1/sessions/crew/participants/bob", hung_up).expect(200);
+
+    bob.expect("disconnected");
 }

@@ -99,16 +99,30 @@ fn only_the_latest_messages_are_held_for_set_up() {
     assert_eq!((rig.datagrams().len(), &*names(&rig.events())), (15, "Taken Idle"));
 }
 
-/// After any history, a server with an idle floor and an empty queue brings the client to rest.
 #[test]
 fn any_history_comes_to_rest() {
-    let commands = [Press, PressAt(3), Lift, Speak, AskStatus, Refer, Wait(300), Wait(2500)];
     let messages = [GRANTED, IDLE, TAKEN, DENY, FIRST, UNQUEUED, PRE_EMPTED, TOO_LONG, MEDIA];
+    check_histories(Protocol::Poc, &messages, |message| match message {
+        "Request" | "RequestForOther" => Some(DENY),
+        "Release" => Some(IDLE),
+        "Status?" => Some(UNQUEUED),
+        _ => None,
+    });
+}
+
+/// After any history, a server with an idle floor and an empty queue brings the client to rest.
+pub(super) fn check_histories(
+    protocol: Protocol,
+    more: &[Input],
+    answer: fn(&str) -> Option<Input>,
+) {
+    let commands = [Press, PressAt(3), Lift, Speak, AskStatus, Refer, Wait(300), Wait(2500)];
     let setups = [Setup::Listen, Setup::ImplicitRequest, Setup::Granted, Setup::LimitedSegment(99)];
-    let inputs = [&commands[..], &messages, &setups.map(SetUp)].concat();
+    let inputs = [&commands[..], more, &setups.map(SetUp)].concat();
     for seed in 0..2000 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let mut rig = configured(|config| config.queuing = random.bool());
+        let mut rig =
+            configured(|config| (config.protocol, config.queuing) = (protocol, random.bool()));
         for _ in 0..random.usize(..40) {
             // Most commands are refused in some states, and that is part of the history.
             let _ = rig.apply(inputs[random.usize(..inputs.len())]);
@@ -117,11 +131,8 @@ fn any_history_comes_to_rest() {
         let _ = rig.apply(SetUp(Setup::Listen));
         for _ in 0..60 {
             for message in rig.sent().split_whitespace() {
-                match message.split('(').next().unwrap() {
-                    "Request" | "RequestForOther" => rig.apply(DENY).unwrap(),
-                    "Release" => rig.apply(IDLE).unwrap(),
-                    "Status?" => rig.apply(UNQUEUED).unwrap(),
-                    _ => {}
+                if let Some(input) = answer(message.split('(').next().unwrap()) {
+                    rig.apply(input).unwrap();
                 }
             }
             rig.apply(Wait(500)).unwrap();

@@ -272,3 +272,18 @@ fn what_cannot_be_sent_is_refused() {
         assert_eq!(rig.sent(), "");
     }
 }
+
+#[test]
+fn any_history_comes_to_rest() {
+    let floor = [GRANTED, taken(1, NORMAL), idle(2, NORMAL), refusal(Kind::Revoke, 4), place(1)];
+    let several =
+        [taken(3, DUAL), idle(4, DUAL), taken_by(5, BOTH), left(OWN_SSRC), left(9), MEDIA];
+    let errands = [STOP_MEDIA, RESUME_MEDIA, CANCEL_ALL, CANCELLED, ack(Kind::Release), DISCONNECT];
+    let inputs = [&floor[..], &several, &errands].concat();
+    limits::check_histories(Protocol::Mcptt, &inputs, |message| match message {
+        "McRequest" => Some(refusal(Kind::Deny, deny::RECEIVE_ONLY)),
+        "McRelease" => Some(idle(1, NORMAL)),
+        "Position?" => Some(place(QueueInfo::NOT_QUEUED)),
+        _ => None,
+    });
+}
