@@ -22,13 +22,15 @@ pub struct Member {
     protocol: Protocol,
     last_sequence: Option<u16>,
     hearing: Hearing,
+    /// When it last heard speech or spoke.
+    last_sound: Option<Duration>,
     srtp: Option<Box<Protection>>,
 }
 
 impl Member {
     pub fn new(socket: UdpSocket, ports: Ports) -> Self {
         let (protocol, hearing) = (Protocol::Poc, Hearing::default());
-        Self { socket, ports, protocol, last_sequence: None, hearing, srtp: None }
+        Self { socket, ports, protocol, last_sequence: None, hearing, last_sound: None, srtp: None }
     }
 
     pub fn speaking(self, protocol: Protocol) -> Self {
@@ -89,6 +91,12 @@ impl Group {
 
     pub(super) fn begin_run(&mut self) {
         self.first_number = self.next_number;
+        self.members.iter_mut().for_each(|member| member.last_sound = None);
+    }
+
+    /// Counts the silence of those whose audio never came back.
+    pub(super) fn end_run(&mut self, end: Duration, tally: &mut Tally) {
+        self.members.iter_mut().for_each(|member| tally.gaps.note(&mut member.last_sound, end));
     }
 
     pub(super) fn is_at_rest(&self) -> bool {
@@ -145,13 +153,15 @@ impl Group {
         if stamp.number < self.first_number {
             return;
         }
-        let arrival = self.members[listener].hearing.note(stamp.number);
+        let arrival = self.members[listener].hearing.note(stamp.number, stamp.talker);
         if arrival == Arrival::Duplicate {
             tally.duplicated += 1;
             return;
         }
         tally.received += 1;
-        tally.reordered += u64::from(arrival == Arrival::Reordered);
+        tally.reordered += u64::from(arrival != Arrival::InOrder);
+        tally.overlapping += u64::from(arrival == Arrival::Overlapping);
+        tally.gaps.note(&mut self.members[listener].last_sound, at);
         tally.forwarding.record(stamp.due, at);
         if stamp.number + 1 == self.next_number {
             self.is_in_flight = false;
@@ -165,7 +175,7 @@ impl Group {
     fn obey(&mut self, member: usize, order: Order, at: Duration, tally: &mut Tally) {
         let Some(turns) = &mut self.turns else { return };
         match order {
-            Order::Granted => turns.granted(member, at, tally),
+            Order::Granted => turns.granted(member, at, tally, &mut self.actions),
             Order::Denied => turns.denied(member, tally),
             Order::Revoked { pre_empted } => {
                 let cut_short = turns.revoked(member, at, &mut self.actions);
@@ -211,6 +221,7 @@ impl Group {
             self.next_number += 1;
             self.is_in_flight = true;
             tally.sent += 1;
+            self.members[member].last_sound = Some(due);
             tally.late_sends += u64::from(late);
             tally.expected += self.members.len() as u64 - 1;
         }

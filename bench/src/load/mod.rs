@@ -2,6 +2,7 @@
 
 mod engine;
 mod floor;
+mod gaps;
 mod group;
 mod hearing;
 mod packet;
@@ -11,6 +12,7 @@ mod tally;
 mod turns;
 
 pub use engine::play;
+pub use gaps::Outage;
 pub use group::{Group, Member};
 pub use packet::Media;
 pub use protection::{Keys, Suite};
