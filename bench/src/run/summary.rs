@@ -5,7 +5,7 @@ use std::fmt;
 use indicatif::HumanCount;
 use serde::Serialize;
 
-use super::{MediaKind, Options};
+use super::{MediaKind, Options, Protocols};
 use crate::load::{Outage, Percentiles, Tally};
 
 #[derive(Serialize)]
@@ -14,6 +14,7 @@ pub struct Summary {
     quiet_groups: usize,
     members: usize,
     media: MediaKind,
+    protocol: Protocols,
     seconds: f64,
     packets: Packets,
     floor: Floor,
@@ -58,6 +59,7 @@ impl Summary {
             quiet_groups: options.quiet_groups,
             members: options.members,
             media: options.media,
+            protocol: options.protocol,
             seconds,
             packets: Packets {
                 sent: tally.sent,
@@ -93,7 +95,12 @@ impl Summary {
 impl fmt::Display for Summary {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         let Self { groups, members, seconds, packets, floor, .. } = self;
-        writeln!(out, "{groups} groups of {members} for {seconds} s")?;
+        let kind = match self.protocol {
+            Protocols::Poc => "",
+            Protocols::Mcptt => " MCPTT",
+            Protocols::Mixed => " mixed",
+        };
+        writeln!(out, "{groups}{kind} groups of {members} for {seconds} s")?;
         let [sent, received, expected, rate] =
             [packets.sent, packets.received, packets.expected, packets.received_per_second]
                 .map(HumanCount);

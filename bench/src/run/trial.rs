@@ -5,8 +5,9 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::json;
+use talkburst::client::Protocol;
 
-use super::Options;
+use super::{Options, Protocols};
 use crate::api::Api;
 use crate::load::{self, Group, Member, Tally};
 
@@ -20,7 +21,7 @@ pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
     let joining = progress("joining", ((groups + options.quiet_groups) * options.members) as u64);
     for id in 0..groups {
         let session = format!("{prefix}-{id}");
-        sessions.create(&session, Duration::ZERO)?;
+        sessions.create(&session, options.protocol.of(id), Duration::ZERO)?;
         let members = (0..options.members).map(|seat| {
             joining.inc(1);
             join(options, api, &session, seat)
@@ -31,7 +32,9 @@ pub fn run(options: &Options, api: &Api, groups: usize) -> Result<Tally> {
     let names: Vec<_> = (0..options.quiet_groups).map(|id| format!("{prefix}-q{id}")).collect();
     // Each is filled before many more are made, because a cluster places sessions by load.
     for batch in names.chunks(JOINS_AT_ONCE) {
-        batch.iter().try_for_each(|session| sessions.create(session, options.seconds))?;
+        for (id, session) in batch.iter().enumerate() {
+            sessions.create(session, options.protocol.of(id), options.seconds)?;
+        }
         quiet.extend(fill(options, api, batch)?);
         joining.inc((batch.len() * options.members) as u64);
     }
@@ -54,13 +57,20 @@ fn fill(options: &Options, api: &Api, sessions: &[String]) -> Result<Vec<Vec<Mem
 fn join(options: &Options, api: &Api, session: &str, seat: usize) -> Result<Member> {
     let socket = load::bind(options.local_ip)?;
     load::enlarge_buffers(&socket, 1 << 20)?;
-    let ports = api.join(session, seat, socket.local_addr()?)?;
+    let (address, protocol) = (socket.local_addr()?, options.protocol.of(seat));
+    let ports = match options.protocol {
+        // A server from before MCPTT refuses a participant that names its protocol.
+        Protocols::Poc => api.join(session, seat, address)?,
+        Protocols::Mcptt | Protocols::Mixed => {
+            api.join_speaking(session, seat, address, protocol)?
+        }
+    };
     ensure!(
         ports.rtp.ip().is_loopback() || !options.local_ip.is_loopback(),
         "the server's media address is {}, so give a --local-ip that it can reach",
         ports.rtp.ip()
     );
-    Ok(Member::new(socket, ports))
+    Ok(Member::new(socket, ports).speaking(protocol))
 }
 
 fn talk(options: &Options, groups: &mut [Group]) -> Result<Tally> {
@@ -91,10 +101,17 @@ struct Sessions<'a> {
 }
 
 impl Sessions<'_> {
-    fn create(&mut self, session: &str, planned_silence: Duration) -> Result<()> {
+    fn create(
+        &mut self,
+        session: &str,
+        protocol: Protocol,
+        planned_silence: Duration,
+    ) -> Result<()> {
         // A burst may have any length. If the generator is killed, T4 removes what it left.
         let timers = json!({"t2_ms": 0, "t4_ms": 600_000 + planned_silence.as_millis()});
-        let settings = json!({"timers": timers, "max_revokes": 0, "end_on_inactivity": true});
+        let settings = json!({
+            "protocol": protocol, "timers": timers, "max_revokes": 0, "end_on_inactivity": true,
+        });
         self.api.create_session(session, &settings)?;
         self.created.push(session.to_owned());
         Ok(())
