@@ -28,6 +28,7 @@ impl Client {
         self.errands.media_stopped = !wanted;
         self.errands.media_flow_sends_left = Some(self.config.request_tries);
         self.timers.stop(Timer::EndOfMedia);
+        self.expect_media_of_shown_talker(now);
         self.on_media_flow_timer(now);
         Ok(())
     }

@@ -159,6 +159,13 @@ impl Client {
         }
     }
 
+    /// The Idle that ended its burst may have been lost while silence said nothing.
+    pub(super) fn expect_media_of_shown_talker(&mut self, now: Instant) {
+        if self.view.shown != Some(Shown::Idle) {
+            self.expect_media(now);
+        }
+    }
+
     pub(super) fn on_idle(&mut self, now: Instant) {
         if let Phase::Talking(_) = self.phase {
             return self.doubt_grant(now);
