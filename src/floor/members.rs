@@ -200,7 +200,10 @@ impl Floor {
         }
         self.burst_of(seat).into_iter().for_each(|burst| burst.protocol = rights.protocol);
         let view = |it: Rights| (it.hears, it.follows_all_talkers);
-        if self.bursts.len() > 1 && view(rights) != view(former) {
+        // The last Taken to one that followed every talker may name one who has since stopped.
+        let may_be_misled =
+            self.bursts.len() > 1 || (former.follows_all_talkers && !self.is_idle());
+        if may_be_misled && view(rights) != view(former) {
             self.tell_state(turn, seat);
         }
         if rights.rank != former.rank {

@@ -159,7 +159,7 @@ impl Correspondence<'_> {
         let talker = &self.roster[taken.talker].settings;
         let message = Message {
             ack_required: self.rules.acknowledge_taken,
-            granted_party: (!talker.privacy).then(|| talker.uri.as_bytes()),
+            granted_party: (!talker.privacy).then_some(talker.uri.as_bytes()),
             may_request: Some(taken.may_request),
             sequence: Some(taken.sequence),
             indicator: Some(self.indicator(seat, taken.overrides)),

@@ -5,9 +5,10 @@ use std::time::Duration;
 use super::address::{Person, id, person_of};
 use super::coverage::Rare;
 use super::network::Network;
+use super::scenario::Profile;
 use super::world::World;
 use crate::client::{Request, State};
-use crate::model::{self, Approval, CallKind, FloorState, Rejection, millis};
+use crate::model::{self, Approval, CallKind, FloorState, Protocol, Rejection, millis};
 use crate::shard::FloorCall;
 
 /// Longer than any packet is held up.
@@ -35,6 +36,7 @@ impl World {
                 self.join(person);
             }
         }
+        self.run_for(millis(1000));
         self.lift_restrictions();
         self.run_for(SETTLING);
 
@@ -56,9 +58,10 @@ impl World {
         if settings.call_kind == CallKind::Broadcast {
             self.put_settings(model::Session { call_kind: CallKind::Normal, ..settings });
         }
-        for person in 0..self.handsets.len() {
-            if self.oracle.has_stopped_media(person) {
-                self.with_line(person, 0, |line, now| {
+        for (person, floor) in self.lines() {
+            let Profile { protocol, floor_control, .. } = self.scenario.people[person];
+            if protocol == Protocol::Mcptt && floor_control {
+                self.with_line(person, floor, |line, now| {
                     line.client.set_media_flow(now, true).unwrap()
                 });
             }

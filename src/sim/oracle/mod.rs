@@ -302,10 +302,6 @@ impl Oracle {
         self.floors[floor].talkers.has(person)
     }
 
-    pub fn has_stopped_media(&self, person: Person) -> bool {
-        self.roll.stopped[person]
-    }
-
     pub fn waiting(&self, floor: usize) -> Vec<Person> {
         self.floors[floor].queue.requests().iter().map(|request| request.person).collect()
     }

@@ -103,6 +103,15 @@ fn a_listener_that_cannot_mix_follows_the_first_talker() {
 }
 
 #[test]
+fn one_that_stops_following_every_talker_is_told_whom_it_hears() {
+    let mut rig = two_at_once("a b c").pressed_by("a b");
+    rig.send("b", LET_GO);
+    rig.forget();
+    rig.put("c", json!({"mcptt": {"extended": false}}));
+    rig.expect("c: taken a");
+}
+
+#[test]
 fn a_single_stream_listener_is_told_only_of_the_talker_that_it_hears() {
     let mut rig = two_at_once("a b").with("s", json!({"single_stream": true})).pressed_by("a b");
     assert_eq!(words(rig.last("s", Kind::Taken)), "taken a");
