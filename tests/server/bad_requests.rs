@@ -123,7 +123,8 @@ fn a_bad_floor_call_is_refused() {
                 "max_duration_ms",
             ),
             ("video/grant", json!({"participant": "p1"}), 404, ""),
-            ("speech/revoke", json!({"participant": "p0"}), 422, "participant"),
+            ("speech/revoke", json!({"talker": "p0"}), 422, "talker"),
+            ("speech/revoke", json!({"participant": "nobody"}), 404, "participant"),
             ("speech/queue/p1/approve", json!({"priority": 4}), 422, "priority"),
             ("speech/queue/p1/approve", json!({}), 409, ""),
         ] {
