@@ -125,7 +125,7 @@ impl Session {
 }
 
 impl Protocol {
-    pub fn highest_priority(self) -> u8 {
+    pub(crate) fn highest_priority(self) -> u8 {
         match self {
             Self::Poc => 3,
             Self::Mcptt => u8::MAX,
@@ -133,6 +133,6 @@ impl Protocol {
     }
 }
 
-pub(super) fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+pub fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
 }

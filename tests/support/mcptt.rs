@@ -1,7 +1,7 @@
-//! The scripted handset in MCPTT. It skips nothing, so a message too many fails a test.
+//! The scripted handset in MCPTT. `gets` skips nothing, so a message too many fails a test.
 
 use serde_json::{Value, json};
-use talkburst::wire::mcptt::{Kind, Message, call};
+use talkburst::wire::mcptt::{Kind, Message, NAME, call};
 use talkburst::wire::rtcp::{App, Compound};
 
 use super::{Handset, Packet, Relay, patient_session};
@@ -10,6 +10,10 @@ impl Packet {
     #[track_caller]
     pub fn mcpt(&self) -> Message<'_> {
         Message::parse(&self.first_app()).unwrap().unwrap_or_else(|| panic!("not MCPT: {self:?}"))
+    }
+
+    pub fn is_mcptt(&self, kind: Kind) -> bool {
+        self.0.get(8..12) == Some(&NAME) && self.mcpt().kind == kind
     }
 
     #[track_caller]
@@ -25,6 +29,17 @@ impl Packet {
 }
 
 impl Handset {
+    /// `audio` is all that follows the port, and `parameters` are those of the floor line.
+    pub fn mcptt_sdp(&self, audio: &str, parameters: &str) -> String {
+        let (media, floor) = (self.media.local_addr().unwrap(), self.floor.local_addr().unwrap());
+        let (ip, media, floor) = (media.ip(), media.port(), floor.port());
+        format!(
+            "v=0\r\no=- 1 1 IN IP4 {ip}\r\ns=-\r\nc=IN IP4 {ip}\r\nt=0 0\r\n\
+             m=audio {media} {audio}\r\ni=speech\r\na=rtcp:{floor}\r\n\
+             m=application {floor} udp MCPTT\r\na=fmtp:MCPTT {parameters}\r\n"
+        )
+    }
+
     /// Sends a message with the fields that `fill` sets.
     pub fn say_with<'a>(&self, kind: Kind, fill: impl FnOnce(&mut Message<'a>)) {
         let mut message = Message::new(kind);
@@ -38,6 +53,17 @@ impl Handset {
 
     pub fn ask(&self, priority: u8) {
         self.say_with(Kind::Request, |request| request.priority = Some(priority));
+    }
+
+    /// Skips floor messages up to one of `kind`.
+    #[track_caller]
+    pub fn wait_for_mcptt(&self, kind: Kind) -> Packet {
+        loop {
+            let packet = self.next_message();
+            if packet.is_mcptt(kind) {
+                return packet;
+            }
+        }
     }
 
     /// The next floor message, which must be of this kind.
