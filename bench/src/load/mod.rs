@@ -1,6 +1,7 @@
 //! The load generator: members with real sockets who take turns to talk, and check what they hear.
 
 mod engine;
+mod floor;
 mod gaps;
 mod group;
 mod hearing;
