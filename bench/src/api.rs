@@ -1,5 +1,6 @@
 //! The calls of talkburst's control API that a benchmark needs.
 
+use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use talkburst::client::Protocol;
 use ureq::tls::TlsConfig;
-use ureq::{Agent, http};
+use ureq::{Agent, Body, http};
 
 use crate::interrupt;
 use crate::load::{Keys, Suite};
@@ -122,12 +123,17 @@ impl Api {
         Ok((local.ports, Keys { suite, member: key, relay }))
     }
 
+    /// Joins a member with exactly these settings.
+    pub fn join_with(&self, session: &str, member: usize, settings: &Value) -> Result<Ports> {
+        Ok(self.put_participant(session, member, settings)?.ports)
+    }
+
+    pub fn leave(&self, session: &str, member: usize) -> Result<()> {
+        let path = format!("/v1/sessions/{session}/participants/{member}");
+        self.call("DELETE", &path, None).map(drop)
+    }
+
     fn put_member(&self, session: &str, member: usize, own: Ports, more: &Value) -> Result<Local> {
-        #[derive(Deserialize)]
-        struct Joined {
-            local: Local,
-        }
-        interrupt::check()?;
         let mut settings = json!({
             "uri": format!("sip:member-{member}@{session}.invalid"),
             "name": format!("Member {member}"),
@@ -136,8 +142,17 @@ impl Api {
         for (name, value) in more.as_object().into_iter().flatten() {
             settings[name] = value.clone();
         }
+        self.put_participant(session, member, &settings)
+    }
+
+    fn put_participant(&self, session: &str, member: usize, settings: &Value) -> Result<Local> {
+        #[derive(Deserialize)]
+        struct Joined {
+            local: Local,
+        }
+        interrupt::check()?;
         let path = format!("/v1/sessions/{session}/participants/{member}");
-        let reply = self.call("PUT", &path, Some(&settings))?;
+        let reply = self.call("PUT", &path, Some(settings))?;
         Ok(serde_json::from_str::<Joined>(&reply).context("the reply to a join is odd")?.local)
     }
 
@@ -150,7 +165,16 @@ impl Api {
         self.get("/metrics").map(Metrics)
     }
 
+    /// A reply that has no end. Dropping it closes its connection.
+    pub fn follow(&self, path: &str) -> Result<Box<dyn BufRead>> {
+        Ok(Box::new(BufReader::new(self.send("GET", path, None)?.into_reader())))
+    }
+
     fn call(&self, method: &str, path: &str, body: Option<&Value>) -> Result<String> {
+        Ok(self.send(method, path, body)?.read_to_string()?)
+    }
+
+    fn send(&self, method: &str, path: &str, body: Option<&Value>) -> Result<Body> {
         let mut request = http::Request::builder().method(method).uri(self.url.clone() + path);
         if let Some(token) = &self.token {
             request = request.header("authorization", format!("Bearer {token}"));
@@ -162,12 +186,13 @@ impl Api {
             }
             None => self.agent.run(request.body(())?),
         };
-        let mut response = response.with_context(|| format!("cannot reach {}", self.url))?;
-        let (status, text) = (response.status(), response.body_mut().read_to_string()?);
+        let response = response.with_context(|| format!("cannot reach {}", self.url))?;
+        let (status, mut reply) = (response.status(), response.into_body());
         if status == 401 {
             bail!("the server wants its token: give --token-file or TALKBURST_ADMIN_TOKEN");
         }
         if !status.is_success() {
+            let text = reply.read_to_string()?;
             let problem: Value = serde_json::from_str(&text).unwrap_or_default();
             let detail = problem["detail"].as_str().unwrap_or(&text);
             let message = format!("{method} {path}: {status}: {detail}");
@@ -177,12 +202,12 @@ impl Api {
                 anyhow!(message)
             });
         }
-        Ok(text)
+        Ok(reply)
     }
 }
 
 /// One scrape.
-pub struct Metrics(String);
+pub struct Metrics(pub String);
 
 impl Metrics {
     /// The values of the series whose name and labels begin with `talkburst_` and then `prefix`.
@@ -192,7 +217,17 @@ impl Metrics {
         matching.filter_map(|line| line.rsplit(' ').next()?.parse().ok())
     }
 
+    pub fn sum(&self, prefix: &str) -> f64 {
+        self.values(prefix).sum()
+    }
+
     pub fn growth_since(&self, earlier: &Self, prefix: &str) -> f64 {
-        self.values(prefix).sum::<f64>() - earlier.values(prefix).sum::<f64>()
+        self.sum(prefix) - earlier.sum(prefix)
+    }
+
+    /// The name and labels of each series.
+    pub fn series(&self) -> impl Iterator<Item = &str> {
+        let samples = self.0.lines().filter(|line| !line.starts_with('#'));
+        samples.filter_map(|line| Some(line.rsplit_once(' ')?.0))
     }
 }

@@ -7,6 +7,7 @@ mod interrupt;
 mod load;
 mod report;
 mod run;
+mod soak;
 
 use std::process::ExitCode;
 
@@ -24,6 +25,8 @@ enum Command {
     Compare(compare::Options),
     /// Write the tables and the chart from the results of `compare`
     Report(report::Options),
+    /// Keep a server under churn and malformed packets, and check that it loses and leaks nothing
+    Soak(soak::Options),
     #[command(hide = true)]
     BareRelay,
 }
@@ -57,6 +60,7 @@ fn execute(command: Command) -> Result<Verdict> {
         Command::Run(options) => run::execute(&options),
         Command::Compare(options) => compare::execute(&options),
         Command::Report(options) => report::execute(&options).map(|()| Verdict::Clean),
+        Command::Soak(options) => soak::execute(&options),
         Command::BareRelay => compare::bare::serve().map(|()| Verdict::Clean),
     }
 }

@@ -88,7 +88,7 @@ impl Contender {
                 Ok((Relay::Other(engine.process), groups))
             }
             _ => {
-                let node = Node::start(lab, options, self, &[lab.relay_core])?;
+                let node = Node::start(lab, &options.server, self, &[lab.relay_core])?;
                 let groups = rosters.into_iter().map(|roster| node.add_group(roster, media, None));
                 let groups = groups.collect::<Result<_>>()?;
                 Ok((Relay::Talkburst(node), groups))

@@ -1,4 +1,4 @@
-//! Two network namespaces joined by a veth: the relay's, and the far one that this process moves to.
+//! Two network namespaces joined by a veth: the relay's, and the far one that the caller moves to.
 //!
 //! They have no names. Only this process and its children hold them, so the kernel removes them
 //! however it ends, and nothing that is sent in them has a way out.
@@ -26,6 +26,19 @@ const SINK_NETWORK: Ipv4Addr = Ipv4Addr::new(10, 128, 0, 0);
 const SINK_PREFIX_LEN: u32 = 9;
 pub const SINKS: usize = (1 << (32 - SINK_PREFIX_LEN)) - 2;
 
+const VISITOR_NETWORK: Ipv4Addr = Ipv4Addr::new(10, 65, 0, 0);
+const STRANGER_NETWORK: Ipv4Addr = Ipv4Addr::new(10, 66, 0, 0);
+
+/// An address for the socket of a member that does not stay.
+pub fn visitor(number: u16) -> IpAddr {
+    Ipv4Addr::from_bits(VISITOR_NETWORK.to_bits() + u32::from(number)).into()
+}
+
+/// An address for a socket that the relay is never told of.
+pub fn stranger(number: u16) -> IpAddr {
+    Ipv4Addr::from_bits(STRANGER_NETWORK.to_bits() + u32::from(number)).into()
+}
+
 /// The address of a listener that has no socket: its packets are counted and dropped on arrival.
 pub fn sink(number: usize) -> SocketAddr {
     assert!(number < SINKS, "the options allow no more listeners than there are addresses");
@@ -39,13 +52,13 @@ pub struct Lab {
 }
 
 impl Lab {
-    /// Must be called on the main thread, before any other exists.
+    /// Moves the calling thread, and with it the threads and programs that it starts from now on.
     pub fn enter() -> Result<Self> {
         let allowed = sched_getaffinity(None)?;
         let cores: Vec<_> = (0..CpuSet::MAX_CPU).filter(|&core| allowed.is_set(core)).collect();
         // The first core tends to take the host's interrupts, so the relay gets the last.
         let [generator_core, .., relay_core] = cores[..] else {
-            bail!("the comparison needs two cores");
+            bail!("the relay and the generator need a core each");
         };
         let (relay_network, far_network) = (new_network()?, new_network()?);
         eprintln!(
@@ -66,6 +79,8 @@ impl Lab {
             &format!("link add far type veth peer name relay netns {network}"),
             "address add 10.0.0.2/30 dev far",
             &format!("address add {MEMBER_IP}/32 dev lo"),
+            &format!("route add local {VISITOR_NETWORK}/16 dev lo"),
+            &format!("route add local {STRANGER_NETWORK}/16 dev lo"),
             "link set far up",
         ];
         for line in far {

@@ -3,8 +3,8 @@
 pub mod bare;
 mod contender;
 mod cpu_time;
-mod lab;
-mod node;
+pub mod lab;
+pub mod node;
 pub mod parts;
 mod process;
 mod results;
@@ -22,6 +22,7 @@ use clap::{ArgAction, Args, ValueEnum};
 
 use crate::{Verdict, args, interrupt, report};
 use lab::Lab;
+use node::Program;
 use parts::{cpu, delivery, grant, overload, recovery, scale, spread, srtp};
 
 #[derive(Args)]
@@ -47,13 +48,8 @@ pub struct Options {
     /// The size of the node in scale, and up to 100000 in recovery
     #[arg(long, value_name = "N", default_value = "1000000", value_parser = args::at_least::<1000>)]
     participants: usize,
-    /// The server to measure [default: the talkburst beside this program]
-    #[arg(long, value_name = "FILE")]
-    talkburst: Option<PathBuf>,
-    /// Further flags for `talkburst serve`, in one argument
-    #[arg(long, value_name = "FLAGS", default_value = "", hide_default_value = true)]
-    #[arg(allow_hyphen_values = true)]
-    talkburst_flags: String,
+    #[command(flatten)]
+    server: Program,
     /// Further flags for rtpengine, in one argument
     #[arg(long, value_name = "FLAGS", default_value = "", hide_default_value = true)]
     #[arg(allow_hyphen_values = true)]
@@ -87,13 +83,6 @@ enum Part {
 }
 
 impl Options {
-    fn talkburst(&self) -> Result<PathBuf> {
-        let beside = std::env::current_exe()?.with_file_name("talkburst");
-        let path = self.talkburst.clone().unwrap_or(beside);
-        ensure!(path.is_file(), "{} is not there: build it, or give --talkburst", path.display());
-        Ok(std::path::absolute(path)?)
-    }
-
     fn subject(&self) -> Result<Contender> {
         let ours = self.contenders.iter().find(|relay| relay.talkburst_settings().is_some());
         ours.copied().context("these parts need one of talkburst's back ends in --contenders")

@@ -2,12 +2,13 @@
 
 use std::ffi::OsStr;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::LazyLock;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
+use clap::Args;
 use serde_json::json;
 
-use super::Options;
 use super::contender::Contender;
 use super::lab::{Lab, RELAY_IP};
 use super::process::Process;
@@ -18,6 +19,26 @@ use crate::load::{Group, Media, Script};
 /// One for all nodes, so that a client of one is a client of its successor.
 static TOKEN: LazyLock<String> = LazyLock::new(|| format!("{:032x}", fastrand::u128(..)));
 
+#[derive(Args)]
+pub struct Program {
+    /// The server to measure [default: the talkburst beside this program]
+    #[arg(long, value_name = "FILE")]
+    talkburst: Option<PathBuf>,
+    /// Further flags for `talkburst serve`, in one argument
+    #[arg(long, value_name = "FLAGS", default_value = "", hide_default_value = true)]
+    #[arg(allow_hyphen_values = true)]
+    pub talkburst_flags: String,
+}
+
+impl Program {
+    pub fn path(&self) -> Result<PathBuf> {
+        let beside = std::env::current_exe()?.with_file_name("talkburst");
+        let path = self.talkburst.clone().unwrap_or(beside);
+        ensure!(path.is_file(), "{} is not there: build it, or give --talkburst", path.display());
+        Ok(std::path::absolute(path)?)
+    }
+}
+
 pub struct Node {
     pub process: Process,
     pub api: Api,
@@ -26,19 +47,19 @@ pub struct Node {
 impl Node {
     /// With a worker on each of `cores`, and otherwise the defaults. Settings are passed as
     /// variables, so that `--talkburst-flags` can override any of them.
-    pub fn start(lab: &Lab, options: &Options, kind: Contender, cores: &[usize]) -> Result<Self> {
-        Self::start_with(lab, options, kind, cores, &[])
+    pub fn start(lab: &Lab, program: &Program, kind: Contender, cores: &[usize]) -> Result<Self> {
+        Self::start_with(lab, program, kind, cores, &[])
     }
 
     /// The same with further variables.
     pub fn start_with(
         lab: &Lab,
-        options: &Options,
+        program: &Program,
         kind: Contender,
         cores: &[usize],
         settings: &[(&str, &OsStr)],
     ) -> Result<Self> {
-        let mut command = lab.relay_command(options.talkburst()?, cores);
+        let mut command = lab.relay_command(program.path()?, cores);
         for (name, _) in std::env::vars_os() {
             if name.to_string_lossy().starts_with("TALKBURST_") {
                 command.env_remove(name);
@@ -54,7 +75,7 @@ impl Node {
             .env("TALKBURST_LOG_LEVEL", "warn")
             .envs(settings.iter().copied())
             .arg("serve")
-            .args(options.talkburst_flags.split_whitespace());
+            .args(program.talkburst_flags.split_whitespace());
         let mut process = Process::spawn("talkburst", &mut command)?;
         let api = Api::new(&format!("http://{admin}"), Some(token), Default::default());
         process.wait_until_ready(|| api.get("/readyz"))?;

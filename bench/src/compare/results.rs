@@ -87,14 +87,14 @@ impl Conditions {
     pub fn observe(options: &Options) -> Result<Self> {
         let mut versions = Vec::new();
         if options.subject().is_ok() {
-            versions.push(lab::output(Command::new(options.talkburst()?).arg("--version"))?);
+            versions.push(lab::output(Command::new(options.server.path()?).arg("--version"))?);
         }
         if options.contenders.contains(&Contender::Rtpengine) {
             let version = lab::output(Command::new("rtpengine").arg("--version"))?;
             versions.push(format!("rtpengine {}", version.trim_start_matches("Version: ")));
         }
         let now = humantime::format_rfc3339(SystemTime::now()).to_string();
-        let flags = format!("{} {}", options.talkburst_flags, options.rtpengine_flags);
+        let flags = format!("{} {}", options.server.talkburst_flags, options.rtpengine_flags);
         Ok(Self {
             date: now.split('T').next().unwrap_or_default().to_owned(),
             machine: machine()?,

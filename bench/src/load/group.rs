@@ -18,7 +18,7 @@ use crate::api::Ports;
 
 pub struct Member {
     pub socket: UdpSocket,
-    ports: Ports,
+    pub ports: Ports,
     protocol: Protocol,
     last_sequence: Option<u16>,
     hearing: Hearing,

@@ -12,9 +12,10 @@ mod tally;
 mod turns;
 
 pub use engine::play;
+pub use floor::Say;
 pub use gaps::Outage;
 pub use group::{Group, Member};
-pub use packet::Media;
+pub use packet::{MAX_LEN, Media, Stamp};
 pub use protection::{Keys, Suite};
 pub use socket::{bind, enlarge_buffers};
 pub use tally::{Percentiles, Tally};

@@ -51,7 +51,7 @@ pub fn median_of(runs: &[Run], figure: impl Fn(&Run) -> f64) -> f64 {
 }
 
 pub fn measure(lab: &Lab, options: &Options) -> Result<Grant> {
-    let node = Node::start(lab, options, options.subject()?, &[lab.relay_core])?;
+    let node = Node::start(lab, &options.server, options.subject()?, &[lab.relay_core])?;
     let mut rosters = Rosters::default();
     // The crowd's floor changes hands every second, which sends Idle and Taken to all of it.
     let script = Script { burst: 50, contention: 0.0, pre_emption: 0.0 };

@@ -54,7 +54,7 @@ struct Midst {
 }
 
 pub fn measure(lab: &Lab, options: &Options) -> Result<Overload> {
-    let node = Node::start(lab, options, options.subject()?, &[lab.relay_core])?;
+    let node = Node::start(lab, &options.server, options.subject()?, &[lab.relay_core])?;
     let mut rosters = Rosters::default();
     let groups = probes(&node, &mut rosters)?;
     let mut rig = Rig { lab, node, rosters, probes: groups.len(), groups };

@@ -67,7 +67,7 @@ pub fn measure(lab: &Lab, options: &Options) -> Result<Recovery> {
     let start = |store: &OsStr| {
         let settings = [("TALKBURST_HANDOVER", socket.as_os_str()), ("TALKBURST_STORE", store)];
         let cores = [lab.relay_core, lab.generator_core];
-        Node::start_with(lab, options, options.subject()?, &cores, &settings)
+        Node::start_with(lab, &options.server, options.subject()?, &cores, &settings)
     };
     let succeed = |mut predecessor: Node| {
         let successor = start(store.as_os_str())?;

@@ -46,7 +46,7 @@ pub struct Footprint {
 pub fn measure(lab: &Lab, options: &Options) -> Result<Scale> {
     let rtpengine = options.contenders.contains(&Contender::Rtpengine);
     let rtpengine = rtpengine.then(|| rtpengine_footprint(lab, options)).transpose()?;
-    let node = Node::start(lab, options, options.subject()?, &[lab.relay_core])?;
+    let node = Node::start(lab, &options.server, options.subject()?, &[lab.relay_core])?;
     let connections: Vec<_> = (0..CONNECTIONS).map(|_| node.api.another_connection()).collect();
     let sessions = options.participants / MEMBERS;
     let participants = sessions * MEMBERS;

@@ -27,7 +27,7 @@ pub struct Spread {
 pub fn measure(lab: &Lab, options: &Options) -> Result<Spread> {
     eprintln!("spread: adding {} groups to two workers", WAVES * GROUPS_IN_A_WAVE);
     let cores = [lab.generator_core, lab.relay_core];
-    let node = Node::start(lab, options, options.subject()?, &cores)?;
+    let node = Node::start(lab, &options.server, options.subject()?, &cores)?;
     let (mut rosters, mut groups) = (Rosters::default(), Vec::new());
     let mut random = fastrand::Rng::with_seed(1);
     // Groups come in waves, with talk in between, since a server learns rates only by seeing them.
