@@ -1,10 +1,14 @@
 //! Growing the vectors that every session has.
 
-/// Makes room for `total` items, with an eighth to spare. A node may have a hundred thousand small
-/// sessions, and doubling would leave a third of their memory unused.
+/// The capacity for `total` items, with an eighth to spare. A node may have a hundred thousand
+/// small sessions, and doubling would leave a third of their memory unused.
+pub fn with_spare(total: usize) -> usize {
+    total + total / 8
+}
+
 pub fn make_room<T>(items: &mut Vec<T>, total: usize) {
     if total > items.capacity() {
-        items.reserve_exact(total + total / 8 - items.len());
+        items.reserve_exact(with_spare(total) - items.len());
     }
 }
 

@@ -12,8 +12,8 @@ use serde_json::Value;
 
 use super::Admin;
 use super::forward::{Call, check_whole, detail_of, failed_at};
+use super::paging::{Paging, with_cursor};
 use super::reply::{self, Outcome, Problem, Response};
-use super::request::{self, Paging};
 use crate::model::{Page, Refusal};
 use crate::store::redis::{Slot, View};
 
@@ -40,13 +40,13 @@ pub async fn get(admin: &Admin) -> Outcome {
 impl Call<'_> {
     /// One page of the sessions of all slots. A list with some left out would mislead, so it fails.
     pub async fn gather_sessions(mut self) -> Outcome {
-        let Paging { limit, .. } = Paging::of(&self.request)?;
+        let (Paging { limit, .. }, _) = Paging::with_filter(&self.request)?;
         *self.request.method_mut() = Method::GET;
         let view = self.cluster.view().await?;
         check_whole(&view)?;
         let slots = view.slots.iter().filter(|slot| slot.sessions > 0);
         let shares = try_join_all(slots.map(|slot| self.share_of(slot))).await?;
-        Ok(reply::json(&request::with_cursor(merge(shares, limit))))
+        Ok(reply::json(&with_cursor(merge(shares, limit))))
     }
 
     async fn share_of(&self, slot: &Slot) -> Result<Share, Refusal> {

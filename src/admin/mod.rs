@@ -10,6 +10,8 @@ mod guard;
 mod metrics;
 mod node;
 mod openapi;
+mod overview;
+mod paging;
 mod participants;
 mod peers;
 mod proxy;
@@ -22,7 +24,7 @@ mod sessions;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rustix::process::{Resource, getrlimit};
 use tokio::net::TcpListener;
@@ -57,6 +59,7 @@ pub struct Admin {
     tls: Option<TlsAcceptor>,
     seats: Arc<Seats>,
     peers: Peers,
+    started_at: Instant,
 }
 
 impl Admin {
@@ -72,6 +75,7 @@ impl Admin {
             seats: Seats::new(capacity),
             peers: Peers::new(&config)?,
             config,
+            started_at: Instant::now(),
         })
     }
 

@@ -6,7 +6,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, ObjectBuilder, Ref, Required, ResponseBuilder, Type};
 
 use super::reply::{PROBLEM_JSON, Problem};
-use super::{cluster, events, floors, node, participants, sessions};
+use super::{cluster, events, floors, node, overview, participants, sessions};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -22,6 +22,7 @@ use super::{cluster, events, floors, node, participants, sessions};
         node::drain_state,
         node::drain,
         node::undrain,
+        overview::get,
         cluster::get,
         events::stream,
         sessions::list,

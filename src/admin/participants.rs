@@ -1,7 +1,8 @@
 //! `/v1/sessions/{session}/participants`.
 
+use super::paging::{Paging, with_cursor};
 use super::reply::{self, Outcome, Response};
-use super::request::{self, Paging, Request};
+use super::request::{self, Request};
 use super::{Admin, checks, raw_sdp};
 use crate::model::{Id, Page, Participant};
 
@@ -11,9 +12,7 @@ use crate::model::{Id, Page, Participant};
     responses((status = OK, description = "One page", body = Page<Participant>)))]
 pub async fn list(admin: &Admin, session: Id, request: &Request) -> Outcome {
     let Paging { limit, cursor } = Paging::of(request)?;
-    Ok(reply::json(&request::with_cursor(
-        admin.node()?.participants(session, cursor, limit).await?,
-    )))
+    Ok(reply::json(&with_cursor(admin.node()?.participants(session, cursor, limit).await?)))
 }
 
 /// Read a participant

@@ -1,4 +1,4 @@
-//! Reads the parts of a request: ids in the path, paging in the query, and a JSON body.
+//! Reads the parts of a request: ids in the path, and a JSON body.
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -7,17 +7,13 @@ use hyper::header::CONTENT_TYPE;
 use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode_str;
 use serde::de::{DeserializeOwned, IgnoredAny};
-use utoipa::IntoParams;
 
 use super::checks;
 use super::reply::Problem;
 use crate::config::Config;
-use crate::model::{self, Id, Page, Refusal};
+use crate::model::{self, Id, Refusal};
 
 pub type Request = hyper::Request<Bytes>;
-
-const DEFAULT_PAGE: usize = 100;
-const LARGEST_PAGE: usize = 1000;
 
 /// The id in one segment of the path. `field` is what it is the id of.
 pub fn id(config: &Config, field: &str, segment: &str) -> Result<Id, Problem> {
@@ -28,50 +24,6 @@ pub fn id(config: &Config, field: &str, segment: &str) -> Result<Id, Problem> {
     let id = id.ok_or_else(|| Refusal::invalid(field, "must be percent-encoded UTF-8"))?;
     checks::id(config, field, &id)?;
     Ok(id.into())
-}
-
-#[derive(Debug, IntoParams)]
-#[into_params(parameter_in = Query)]
-pub struct Paging {
-    /// The most items to return.
-    #[param(required = false, minimum = 1, maximum = 1000, default = 100)]
-    pub limit: usize,
-    /// The `next` of the page before.
-    pub cursor: Option<String>,
-}
-
-impl Paging {
-    /// A cursor is the last id in hexadecimal, which needs no escaping. Here it is decoded.
-    pub fn of(request: &Request) -> Result<Self, Refusal> {
-        let mut paging = Self { limit: DEFAULT_PAGE, cursor: None };
-        for (name, value) in form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes())
-        {
-            match &*name {
-                "limit" => {
-                    let limit = value.parse().ok().filter(|n| (1..=LARGEST_PAGE).contains(n));
-                    let cause = format!("must be a whole number from 1 to {LARGEST_PAGE}");
-                    paging.limit = limit.ok_or_else(|| Refusal::invalid(name, cause))?;
-                }
-                "cursor" => {
-                    let id = hex::decode(&*value).ok().and_then(|id| String::from_utf8(id).ok());
-                    let cause = "must be the `next` of an earlier page";
-                    paging.cursor = Some(id.ok_or_else(|| Refusal::invalid(name, cause))?);
-                }
-                _ => {
-                    return Err(Refusal::invalid(
-                        name,
-                        "unknown parameter, expected `limit` or `cursor`",
-                    ));
-                }
-            }
-        }
-        Ok(paging)
-    }
-}
-
-/// Turns the id in `next` into a cursor.
-pub fn with_cursor<T>(page: Page<T>) -> Page<T> {
-    Page { next: page.next.map(hex::encode), ..page }
 }
 
 /// The `Content-Type` in lower case, without its parameters.

@@ -10,7 +10,7 @@ use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
-use super::{Admin, cluster, events, floors, node, participants, proxy, sessions};
+use super::{Admin, cluster, events, floors, node, overview, participants, proxy, sessions};
 use crate::model::Id;
 
 #[derive(Clone)]
@@ -20,6 +20,7 @@ pub enum Resource {
     Metrics,
     OpenApi,
     Drain,
+    Node,
     Cluster,
     Events,
     Sessions,
@@ -47,6 +48,7 @@ impl Resource {
             ["metrics"] => Self::Metrics,
             ["openapi.json"] => Self::OpenApi,
             ["v1", "drain"] => Self::Drain,
+            ["v1", "node"] => Self::Node,
             ["v1", "cluster"] => Self::Cluster,
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
@@ -147,6 +149,7 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
         (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
         (Method::GET, Resource::Events) => events::stream(admin).await,
+        (Method::GET, Resource::Node) => overview::get(admin).await,
         (Method::GET, Resource::Cluster) => cluster::get(admin).await,
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,

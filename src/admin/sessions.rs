@@ -5,21 +5,27 @@ use std::sync::Arc;
 use hyper::header::IF_NONE_MATCH;
 
 use super::forward::misdirected;
+use super::paging::{Paging, with_cursor};
 use super::reply::{self, Outcome, Problem};
-use super::request::{self, Paging, Request};
+use super::request::{self, Request};
 use super::{Admin, checks};
 use crate::cluster::Cluster;
 use crate::model::{Change, Id, Page, Refusal, RefusalKind, Session};
 use crate::node::{Leave, Node};
 
 /// List the sessions
-#[utoipa::path(get, path = "/v1/sessions", operation_id = "listSessions", params(Paging),
+#[utoipa::path(get, path = "/v1/sessions", operation_id = "listSessions",
+    params(Paging,
+        ("search" = Option<String>, Query, nullable = false,
+            description = "Only sessions whose id contains this, in either case"),
+        ("participant" = Option<String>, Query, nullable = false,
+            description = "Only sessions with a participant whose id, URI or name contains this")),
     responses((status = OK, description = "One page", body = Page<Session>)))]
 pub async fn list(admin: &Admin, request: &Request) -> Outcome {
-    let Paging { limit, cursor } = Paging::of(request)?;
-    let Page { items, next } = admin.node()?.sessions(cursor.as_deref(), limit).await?;
+    let (Paging { limit, cursor }, filter) = Paging::with_filter(request)?;
+    let Page { items, next } = admin.node()?.sessions(filter, cursor.as_deref(), limit).await?;
     let items = items.into_iter().map(|session| with_node(admin, session)).collect();
-    Ok(reply::json(&request::with_cursor(Page { items, next })))
+    Ok(reply::json(&with_cursor(Page { items, next })))
 }
 
 /// Read a session

@@ -12,6 +12,7 @@
 
 mod bulletins;
 mod burst;
+mod describe;
 mod members;
 mod moderation;
 mod notice;

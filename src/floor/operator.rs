@@ -1,10 +1,9 @@
-//! What the control API sees of a floor and does to it.
+//! What the control API does to a floor.
 
 use super::burst::Occasion;
 use super::queue::{Entry, Stage};
-use super::{Closure, Floor, NORMAL_PRIORITY, Notice, Seat, State, Turn};
-use crate::model::{self, BurstEnd, DenyCause, DequeueCause, FloorState, Id, QueueEntry};
-use crate::time::Moment;
+use super::{Closure, Floor, NORMAL_PRIORITY, Notice, Seat, Turn};
+use crate::model::{BurstEnd, DenyCause, DequeueCause};
 
 impl Floor {
     /// Gives `seat` the floor, whatever the queue, the moderator and T9 say. A talker is revoked
@@ -73,41 +72,5 @@ impl Floor {
 
     pub fn queue_len(&self) -> usize {
         self.queue.entries().len()
-    }
-
-    pub fn describe(&self, now: Moment, id_of: impl Fn(Seat) -> Id) -> model::Floor {
-        let state = match (&self.state, self.bursts.first()) {
-            (State::Idle(_), _) => FloorState::Idle,
-            (_, Some(burst)) if burst.revocation.is_some() => FloorState::PendingRevoke,
-            (_, Some(burst)) if burst.awaited_sequence.is_none() => FloorState::Taken,
-            _ => FloorState::PendingRelease,
-        };
-        let talkers: Vec<_> = self.talkers().as_slice().iter().map(|&seat| id_of(seat)).collect();
-        let moderation = self.moderation.as_deref();
-        let describe = |entries: &[Entry]| -> Vec<QueueEntry> {
-            let describe_one = |(index, entry): (usize, &Entry)| QueueEntry {
-                participant: id_of(entry.seat),
-                priority: entry.priority,
-                position: index + 1,
-                waiting_ms: entry.waited_ms(now),
-                approved: moderation.map(|_| entry.is_approved()),
-                reason: moderation
-                    .map(|moderation| moderation.reason(entry.seat))
-                    .filter(|reason| !reason.is_empty())
-                    .map(|reason| String::from_utf8_lossy(reason).into_owned()),
-            };
-            entries.iter().enumerate().map(describe_one).collect()
-        };
-        let entries = self.queue.entries();
-        let (queue, unconfirmed) =
-            entries.split_at(entries.partition_point(|entry| entry.stage != Stage::Unconfirmed));
-        model::Floor {
-            state,
-            talker: talkers.first().cloned(),
-            talkers,
-            overriding: self.overriding().map(|burst| id_of(burst.talker)),
-            queue: describe(queue),
-            unconfirmed: moderation.map(|_| describe(unconfirmed)),
-        }
     }
 }

@@ -1,6 +1,6 @@
 //! A worker's load, where the admin side can read it without asking.
 
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// Rates are taken over at least this long.
@@ -16,6 +16,8 @@ pub struct Load {
     pub packet_rate: u64,
     /// It has shed media within the last period.
     pub is_shedding: bool,
+    /// Its share of a core, in thousandths.
+    pub busy_permille: u16,
 }
 
 #[derive(Debug)]
@@ -24,6 +26,7 @@ pub struct LoadGauge {
     participants: AtomicUsize,
     packet_rate: AtomicU64,
     shed: AtomicU64,
+    busy_permille: AtomicU16,
     measured_at_ms: AtomicU64,
 }
 
@@ -35,6 +38,15 @@ pub struct Totals {
     pub received: u64,
     pub sent: u64,
     pub shed: u64,
+    /// CPU time.
+    pub busy: Duration,
+}
+
+impl Totals {
+    /// Whether it is time for the next.
+    pub fn are_stale(&self, now: Duration) -> bool {
+        now >= self.at + PERIOD
+    }
 }
 
 impl LoadGauge {
@@ -44,6 +56,7 @@ impl LoadGauge {
             participants: AtomicUsize::new(0),
             packet_rate: AtomicU64::new(0),
             shed: AtomicU64::new(0),
+            busy_permille: AtomicU16::new(0),
             measured_at_ms: AtomicU64::new(0),
         }
     }
@@ -56,17 +69,17 @@ impl LoadGauge {
         self.participants.store(participants, Relaxed);
     }
 
-    /// If a period has passed: publishes the rates since `last`, makes `now` the last, and returns
-    /// the datagrams received a second.
-    pub fn measure(&self, last: &mut Totals, now: Totals) -> Option<f64> {
-        let period = now.at.checked_sub(last.at).filter(|&period| period >= PERIOD)?;
-        let last = std::mem::replace(last, now);
+    /// Publishes the rates from `last` to `now`, and returns the datagrams received a second.
+    pub fn measure(&self, last: Totals, now: Totals) -> f64 {
+        let period = now.at - last.at;
         let rate = |now: u64, last| now.saturating_sub(last) as f64 / period.as_secs_f64();
         let received = rate(now.received, last.received);
         self.packet_rate.store((received + rate(now.sent, last.sent)) as u64, Relaxed);
         self.shed.store(if period < LIFETIME { now.shed - last.shed } else { 0 }, Relaxed);
+        let busy = now.busy.saturating_sub(last.busy).div_duration_f64(period);
+        self.busy_permille.store((busy.min(1.0) * 1000.0).round() as u16, Relaxed);
         self.measured_at_ms.store(now.at.as_millis() as u64, Relaxed);
-        Some(received)
+        received
     }
 
     pub fn read(&self, now: Instant) -> Load {
@@ -76,6 +89,7 @@ impl LoadGauge {
             participants: self.participants.load(Relaxed),
             packet_rate: if is_fresh { self.packet_rate.load(Relaxed) } else { 0 },
             is_shedding: is_fresh && self.shed.load(Relaxed) > 0,
+            busy_permille: if is_fresh { self.busy_permille.load(Relaxed) } else { 0 },
         }
     }
 }
@@ -88,17 +102,16 @@ mod tests {
     fn rates_are_those_of_the_last_period_and_lapse_when_the_worker_sleeps() {
         let (origin, ms) = (Instant::now(), Duration::from_millis);
         let (gauge, mut last) = (LoadGauge::new(origin), Totals::default());
-        let mut at = |time, packets: u64, shed| {
-            gauge.measure(
-                &mut last,
-                Totals { at: ms(time), received: packets / 4, sent: packets - packets / 4, shed },
-            );
+        assert!(!last.are_stale(ms(100)) && last.are_stale(ms(250)));
+        let mut at = |time, packets: u64, shed, busy| {
+            let (received, sent) = (packets / 4, packets - packets / 4);
+            let now = Totals { at: ms(time), received, sent, shed, busy: ms(busy) };
+            gauge.measure(std::mem::replace(&mut last, now), now);
             let load = gauge.read(origin + ms(time));
-            (load.packet_rate, load.is_shedding)
+            (load.packet_rate, load.is_shedding, load.busy_permille)
         };
-        assert_eq!(at(100, 900, 0), (0, false));
-        assert_eq!(at(500, 1000, 7), (2000, true));
-        assert_eq!(at(750, 1100, 7), (400, false));
+        assert_eq!(at(500, 1000, 7, 400), (2000, true, 800));
+        assert_eq!(at(750, 1100, 7, 425), (400, false, 100));
         assert_eq!(gauge.read(origin + ms(1749)).packet_rate, 400);
         assert_eq!(gauge.read(origin + ms(1750)), Load::default());
     }

@@ -247,17 +247,20 @@ impl Worker {
     }
 
     fn measure_load(&mut self, now: Moment) {
-        let stats = self.shard.stats();
+        let (at, stats) = (now.since(Moment::ZERO), self.shard.stats());
+        if !self.measured.are_stale(at) {
+            return;
+        }
         let totals = Totals {
-            at: now.since(Moment::ZERO),
+            at,
+            busy: thread_cpu_time(),
             received: stats.packets_received,
             // A flurry of Idle or Taken says nothing of the load to come.
             sent: self.stats.packets_sent(Traffic::Media),
             shed: stats.dropped[DropReason::Overload],
         };
-        if let Some(receive_rate) = self.mailbox.load.measure(&mut self.measured, totals) {
-            self.window.follow_rate(receive_rate);
-        }
+        let last = std::mem::replace(&mut self.measured, totals);
+        self.window.follow_rate(self.mailbox.load.measure(last, totals));
     }
 
     fn exchange(&mut self, timeout: Option<Duration>) -> io::Result<()> {

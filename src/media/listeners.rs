@@ -11,7 +11,7 @@ pub struct Leg {
     pub remote: SocketAddr,
 }
 
-/// A leg with two more bytes, in the same room.
+/// A leg, laid out so that the rest takes little room.
 #[derive(Debug, Clone, Copy)]
 pub struct Listener {
     remote: SocketAddr,
@@ -20,11 +20,13 @@ pub struct Listener {
     pub has_line: bool,
     /// One bit. It gets the packets whose audience has that bit.
     class: u8,
+    /// The RTP packets that it was sent, counted here because a fan-out touches nothing else.
+    pub sent: u32,
 }
 
 impl Listener {
     pub fn new(Leg { port, remote }: Leg, has_line: bool, class: u8) -> Self {
-        Self { remote, port, has_line, class }
+        Self { remote, port, has_line, class, sent: 0 }
     }
 
     pub fn leg(self) -> Leg {
@@ -49,17 +51,25 @@ impl Listeners {
         while self.seats.pop_if(|listener| listener.is_none()).is_some() {}
     }
 
-    /// Passes listeners from the seat `next` on to `send`, those of the audience but the talker and at most `budget` of
-    /// them. Advances `next`, lowers `budget`, and returns whether the last seat is done.
+    /// The packets sent to a seat since it was last set.
+    pub fn sent_to(&self, seat: usize) -> u32 {
+        self.seats.get(seat).copied().flatten().map_or(0, |listener| listener.sent)
+    }
+
+    /// Passes the audience, but for the talker, to `send`: from the seat `next` on, and at most
+    /// `budget` of them. Advances `next`, lowers `budget`, and returns whether the last is done.
     pub fn fan_out(
-        &self,
+        &mut self,
         (talker, audience): (usize, u8),
         next: &mut usize,
         budget: &mut usize,
-        mut send: impl FnMut(usize, Listener),
+        mut send: impl FnMut(usize, &mut Listener),
     ) -> bool {
-        while let Some(slot) = self.seats.get(*next) {
-            if let Some(listener) = slot.filter(|it| *next != talker && it.class & audience != 0) {
+        while let Some(slot) = self.seats.get_mut(*next) {
+            if let Some(listener) = slot
+                && *next != talker
+                && listener.class & audience != 0
+            {
                 let Some(left) = budget.checked_sub(1) else { return false };
                 *budget = left;
                 send(*next, listener);

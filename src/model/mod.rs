@@ -7,10 +7,12 @@ mod event;
 mod floor;
 mod mcptt;
 mod named;
+mod needle;
 mod participant;
 mod refusal;
 mod session;
 mod srtp;
+mod status;
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -27,10 +29,12 @@ pub use event::*;
 pub use floor::*;
 pub use mcptt::*;
 pub use named::*;
+pub use needle::*;
 pub use participant::*;
 pub use refusal::*;
 pub use session::*;
 pub use srtp::*;
+pub use status::*;
 
 /// A name chosen by the caller. Cloning one allocates nothing, so events can carry them.
 pub type Id = Arc<str>;

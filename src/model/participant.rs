@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 
 use super::{
     Call, Controlling, Id, McpttOptions, Named, Protocol, Rank, SPEECH_FLOOR, SdpType, Srtp,
-    ignored, is_default, optional_object,
+    Status, ignored, is_default, optional_object,
 };
 
 /// A member of a session.
@@ -206,35 +206,6 @@ pub struct Local {
     /// What the server encrypts with, if `srtp` gave keys. Only the reply to a PUT has it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub srtp_key: Option<String>,
-}
-
-/// How the participant is being served at present.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
-pub struct Status {
-    /// Where its audio goes. Null until that is known.
-    #[schema(required, value_type = Option<String>)]
-    pub rtp: Option<SocketAddr>,
-    #[schema(required, value_type = Option<String>)]
-    pub floor: Option<SocketAddr>,
-    #[schema(required, value_type = Option<String>)]
-    pub rtcp: Option<SocketAddr>,
-    pub protocol: Protocol,
-    /// Its rights on `speech`, after any negotiation.
-    pub max_priority: u8,
-    pub queuing: bool,
-    pub timestamps: bool,
-    /// From its last RTCP report on the audio.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub report: Option<Report>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, ToSchema)]
-pub struct Report {
-    /// Since the report before.
-    pub loss_percent: f64,
-    /// Since the stream began.
-    pub packets_lost: i32,
-    pub jitter_ms: f64,
 }
 
 /// One of the addresses that a participant has for speech.

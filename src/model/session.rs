@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{CallKind, Codec, Id, McpttPolicy, Named, ignored, is_default, object};
+use super::{CallKind, Codec, Id, McpttPolicy, Named, SessionStatus, ignored, is_default, object};
 
 /// The floor that every session has.
 pub const SPEECH_FLOOR: &str = "speech";
@@ -98,6 +98,10 @@ pub struct Session {
     #[serde(deserialize_with = "ignored", skip_serializing_if = "Option::is_none")]
     #[schema(read_only, value_type = String)]
     pub node: Option<Id>,
+    /// Absent in a participating session.
+    #[serde(deserialize_with = "ignored", skip_serializing_if = "Option::is_none")]
+    #[schema(read_only, value_type = SessionStatus)]
+    pub status: Option<Box<SessionStatus>>,
 }
 
 impl Default for Session {
@@ -130,6 +134,7 @@ impl Default for Session {
             participants: 0,
             worker: 0,
             node: None,
+            status: None,
         }
     }
 }

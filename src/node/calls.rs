@@ -2,7 +2,7 @@
 
 use super::Node;
 use super::directory::{Directory, Placement};
-use crate::io::{Load, SocketPair, Worker};
+use crate::io::{Load, SocketPair};
 use crate::model::{Change, Floor, Id, Page, Participant, Refusal, RefusalKind, Session};
 use crate::shard::{FloorCall, JoinError, Shard, Supply};
 use crate::time::Moment;
@@ -87,26 +87,6 @@ impl Node {
         self.on_shard(id, |shard, _, id| shard.session(id)).await
     }
 
-    pub async fn sessions(
-        &self,
-        after: Option<&str>,
-        limit: usize,
-    ) -> Result<Page<Session>, Refusal> {
-        let mut wanted: Vec<_> = self.directory().after(after).take(limit + 1).collect();
-        let more = wanted.len() > limit;
-        wanted.truncate(limit);
-        let fetch_from = |index| {
-            let ids = wanted.iter().filter(|(_, worker)| *worker == index);
-            let ids: Vec<Id> = ids.map(|(id, _)| id.clone()).collect();
-            move |worker: &mut Worker| -> Vec<Session> {
-                ids.iter().filter_map(|id| worker.shard.session(id).ok()).collect()
-            }
-        };
-        let mut items = self.ask_all(fetch_from).await?.concat();
-        items.sort_unstable_by(|a, b| a.id.cmp(&b.id));
-        Ok(Page { items, next: wanted.last().filter(|_| more).map(|(id, _)| id.to_string()) })
-    }
-
     pub(super) async fn end_session(&self, id: Id) -> Result<(), Refusal> {
         let pending = {
             let mut directory = self.directory();
@@ -134,7 +114,7 @@ impl Node {
             let pending = self.post(worker, move |worker| {
                 // A full node still takes an update.
                 room.or_else(|full| {
-                    worker.shard.participant(&session, &id).map(drop).or(Err(full))
+                    worker.shard.participant(worker.now(), &session, &id).map(drop).or(Err(full))
                 })?;
                 if let Some(pair) = ports {
                     worker.adopt(pair).map_err(cannot_open_ports)?;
@@ -159,7 +139,8 @@ impl Node {
     }
 
     pub async fn participant(&self, session: Id, id: Id) -> Result<Participant, Refusal> {
-        self.on_shard(session, move |shard, _, session| shard.participant(session, &id)).await
+        self.on_shard(session, move |shard, now, session| shard.participant(now, session, &id))
+            .await
     }
 
     pub async fn participants(
@@ -168,8 +149,10 @@ impl Node {
         after: Option<String>,
         limit: usize,
     ) -> Result<Page<Participant>, Refusal> {
-        self.on_shard(session, move |shard, _, id| shard.participants(id, after.as_deref(), limit))
-            .await
+        self.on_shard(session, move |shard, now, id| {
+            shard.participants(now, id, after.as_deref(), limit)
+        })
+        .await
     }
 
     pub async fn delete_participant(&self, session: Id, id: Id) -> Result<(), Refusal> {

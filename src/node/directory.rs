@@ -60,9 +60,9 @@ impl Directory {
     }
 
     /// Each id with its worker, in order, starting behind `after`.
-    pub fn after(&self, after: Option<&str>) -> impl Iterator<Item = (Id, usize)> {
+    pub fn after(&self, after: Option<&str>) -> impl Iterator<Item = (&Id, usize)> {
         let start = after.map_or(Bound::Unbounded, Bound::Excluded);
         let sessions = self.sessions.range::<str, _>((start, Bound::Unbounded));
-        sessions.map(|(id, placement)| (id.clone(), placement.worker))
+        sessions.map(|(id, placement)| (id, placement.worker))
     }
 }

@@ -70,7 +70,7 @@ mod tests {
         Capacity { sessions: 100, participants: 10_000, worker_packet_rate: Some(90_000) };
 
     fn worker(sessions: usize, participants: usize, packet_rate: u64) -> (usize, Load) {
-        (sessions, Load { participants, packet_rate, is_shedding: false })
+        (sessions, Load { participants, packet_rate, ..Load::default() })
     }
 
     #[test]

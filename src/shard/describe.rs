@@ -2,13 +2,15 @@
 
 use std::net::SocketAddr;
 
+use super::ledger::Ledger;
 use super::roster::{Participant, is_nowhere};
 use super::session::{Session, Stream};
 use super::{SessionKey, Shard, floor_port};
 use crate::floor::Seat;
 use crate::media::Reports;
-use crate::model::{self, Local, Page, Refusal, Status};
+use crate::model::{self, Local, Page, ParticipantState, Refusal, Status};
 use crate::sdp;
+use crate::time::Moment;
 
 /// Only whoever sets a participant's keys is shown ours.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,13 +20,24 @@ pub enum Secrets {
 }
 
 impl Shard {
-    pub fn participant(&self, session_id: &str, id: &str) -> Result<model::Participant, Refusal> {
+    pub fn participant(
+        &self,
+        now: Moment,
+        session_id: &str,
+        id: &str,
+    ) -> Result<model::Participant, Refusal> {
         let key = self.key_of(session_id)?;
-        Ok(self.describe_participant(key, self.sessions[key.index()].seat_of(id)?, Secrets::Hidden))
+        Ok(self.describe_participant(
+            now,
+            key,
+            self.sessions[key.index()].seat_of(id)?,
+            Secrets::Hidden,
+        ))
     }
 
     pub fn participants(
         &self,
+        now: Moment,
         session_id: &str,
         after: Option<&str>,
         limit: usize,
@@ -33,7 +46,7 @@ impl Shard {
         let mut seats = self.sessions[key.index()].roster.seats_after(after);
         let page = seats.by_ref().take(limit);
         let items: Vec<_> =
-            page.map(|seat| self.describe_participant(key, seat, Secrets::Hidden)).collect();
+            page.map(|seat| self.describe_participant(now, key, seat, Secrets::Hidden)).collect();
         let last = seats.next().and(items.last()).and_then(|last| last.id.as_deref());
         Ok(Page { next: last.map(ToString::to_string), items })
     }
@@ -48,12 +61,15 @@ impl Shard {
             codecs_in_use: session.streams.iter().filter_map(codec).collect(),
             participants: session.roster.len(),
             worker: self.desk.settings.worker,
+            status: (session.floors.first())
+                .map(|it| Box::new(it.floor.summarize(|seat| session.roster[seat].id.clone()))),
             ..session.settings.clone()
         }
     }
 
     pub(super) fn describe_participant(
         &self,
+        now: Moment,
         key: SessionKey,
         seat: Seat,
         secrets: Secrets,
@@ -67,7 +83,7 @@ impl Shard {
             queuing: shown(given.queuing),
             timestamps: shown(given.timestamps),
             local: Some(Box::new(self.local_side(participant, secrets))),
-            status: Some(Box::new(session.status_of(seat))),
+            status: Some(Box::new(session.status_of(now, seat))),
             ..given.clone()
         }
     }
@@ -96,8 +112,15 @@ impl Shard {
 }
 
 impl Session {
-    fn status_of(&self, seat: Seat) -> Status {
-        let participant = &self.roster[seat];
+    /// With what the streams have counted.
+    pub(super) fn ledger_of(&self, seat: Seat) -> Ledger {
+        let mut ledger = *self.roster.ledger(seat);
+        self.streams.iter().for_each(|it| ledger.count_sent(it.listeners.sent_to(seat.index())));
+        ledger
+    }
+
+    fn status_of(&self, now: Moment, seat: Seat) -> Status {
+        let (participant, ledger) = (&self.roster[seat], self.ledger_of(seat));
         let model::Participant { rtp, floor, .. } = participant.settings;
         let rtcp = match participant.line(0).map_or(Reports::WithFloor, |line| line.terms.reports) {
             Reports::WithMedia => rtp,
@@ -106,7 +129,9 @@ impl Session {
         };
         let [rtp, floor, rtcp] = [rtp, floor, rtcp].map(|it| it.filter(|&at| !is_nowhere(at)));
         let rights = (!self.relays()).then(|| self.rights(seat, 0)).flatten();
+        let speech = self.floors.first();
         Status {
+            state: speech.map_or(ParticipantState::Relayed, |it| it.floor.state_of(seat)),
             rtp,
             floor,
             rtcp,
@@ -116,6 +141,9 @@ impl Session {
                 .map_or(0, |it| self.settings.priority_for(it.protocol, it.max_priority)),
             queuing: rights.is_some_and(|rights| rights.queuing),
             timestamps: rights.is_some_and(|rights| rights.timestamps),
+            packets: ledger.packets(),
+            last_heard_ms: ledger.last_heard_ms(now),
+            last_drop: ledger.last_drop(now),
             report: participant.reception.map(|reception| self.figures(reception)),
         }
     }

@@ -30,7 +30,7 @@ impl<'a> Packet<'a> {
 
 /// A fan-out under way. Each of its calls returns whether the last listener is done.
 pub struct FanOut<'a> {
-    pub stream: (u8, &'a Stream),
+    pub stream: (u8, &'a mut Stream),
     /// With the classes of listener that are to hear it.
     pub talker: (Seat, u8),
     pub roster: &'a mut Roster,
@@ -62,8 +62,9 @@ impl FanOut<'_> {
                 match adapted {
                     Adapted::Unchanged => packet.send(listener.leg(), out),
                     Adapted::Rewritten(len) => out.send(listener.leg(), &scratch[..len]),
-                    Adapted::Withheld => {}
+                    Adapted::Withheld => return,
                 }
+                listener.sent = listener.sent.wrapping_add(1);
             },
         )
     }

@@ -5,7 +5,7 @@ use super::rights::audience_of;
 use super::roster::Participant;
 use super::routes::{Party, Route};
 use super::session::Session;
-use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, Shard, pair_of};
+use super::{Arrival, Consumed, Desk, DropReason, Incoming, Lease, SessionKey, Shard, pair_of};
 use crate::floor::{MediaVerdict, Seat, Speech};
 use crate::media::srtp::Rejection;
 use crate::media::{COMFORT_NOISE, Line, PayloadTypes, is_silent};
@@ -49,7 +49,7 @@ impl Shard {
     }
 
     fn route(&mut self, now: Moment, incoming: Incoming) -> Result<Fate, DropReason> {
-        let Incoming { port, from, bytes, buffer, .. } = incoming;
+        let Incoming { port, from, .. } = incoming;
         let known = self.routes.get(pair_of(port), from);
         let (key, seat) = match known {
             Some(route) => (route.session, route.seat),
@@ -57,6 +57,24 @@ impl Shard {
                 self.claims.hear(now, pair_of(port), from.ip()).ok_or(DropReason::UnknownSource)?
             }
         };
+        let fate = self.take_in(now, (key, seat), known, incoming);
+        let ledger = self.sessions[key.index()].roster.ledger_mut(seat);
+        if known.is_none_or(|route| route.party != Party::ControllingNode) {
+            ledger.count_received(now, fate.as_ref().err().copied());
+        } else if matches!(fate, Ok(Fate::Queued | Fate::Copied)) {
+            ledger.count_sent(1);
+        }
+        fate
+    }
+
+    /// `known` is absent if the participant has yet to learn this address.
+    fn take_in(
+        &mut self,
+        now: Moment,
+        (key, seat): (SessionKey, Seat),
+        known: Option<Route>,
+        Incoming { port, from, bytes, buffer, .. }: Incoming,
+    ) -> Result<Fate, DropReason> {
         let session = &mut self.sessions[key.index()];
         let end_to_end = session.settings.end_to_end;
         // Reports under the participants' own key are not for us to read.

@@ -94,7 +94,7 @@ impl Shard {
         self.desk.reserve_journal();
         self.settle(now, key);
         let change = if seated.is_some() { Change::Updated } else { Change::Created };
-        Ok((change, self.describe_participant(key, seat, Secrets::Shown)))
+        Ok((change, self.describe_participant(now, key, seat, Secrets::Shown)))
     }
 
     pub fn delete_participant(

@@ -87,6 +87,7 @@ impl Session {
     }
 
     pub(super) fn connect_streams(&mut self, seat: Seat) {
+        *self.roster.ledger_mut(seat) = self.ledger_of(seat);
         let participant = &self.roster[seat];
         let is_stopped = participant.mcptt.as_ref().is_some_and(|state| state.media_stopped);
         for (index, stream) in (0..=u8::MAX).zip(&mut self.streams) {

@@ -7,6 +7,7 @@ use std::ops::{Bound, Index, IndexMut};
 use slab::Slab;
 
 use super::learning::Learning;
+use super::ledger::Ledger;
 use super::mcptt::McpttState;
 use super::rate::Allowance;
 use super::relay::Link;
@@ -15,6 +16,7 @@ use super::{DropReason, Settings, floor_port};
 use crate::floor::Seat;
 use crate::media::{Leg, Line, Reports};
 use crate::model::{self, AUDIO_STREAM, Flow, Id, Protocol, SPEECH_FLOOR};
+use crate::room::with_spare;
 use crate::sdp::{Agreement, Dialog};
 use crate::time::Moment;
 use crate::wire::report::Reception;
@@ -181,7 +183,8 @@ pub fn floor_address(settings: &model::Participant, floor: &str) -> Option<Socke
 /// Indexing an empty seat is a bug: routes and floors give up a seat before the roster does.
 #[derive(Debug, Default)]
 pub struct Roster {
-    seats: Slab<Box<Participant>>,
+    /// Each ledger lies beside the pointer that a packet follows anyway.
+    seats: Slab<(Box<Participant>, Ledger)>,
     by_id: BTreeMap<Id, Seat>,
 }
 
@@ -195,7 +198,15 @@ impl Roster {
     }
 
     pub fn get_mut(&mut self, seat: Seat) -> Option<&mut Participant> {
-        self.seats.get_mut(seat.index()).map(Box::as_mut)
+        self.seats.get_mut(seat.index()).map(|(participant, _)| &mut **participant)
+    }
+
+    pub fn ledger(&self, seat: Seat) -> &Ledger {
+        &self.seats[seat.index()].1
+    }
+
+    pub fn ledger_mut(&mut self, seat: Seat) -> &mut Ledger {
+        &mut self.seats[seat.index()].1
     }
 
     /// Every seat that may be taken, without borrowing the roster.
@@ -211,7 +222,10 @@ impl Roster {
 
     pub fn insert(&mut self, participant: Participant) -> Seat {
         let id = participant.id.clone();
-        let index = self.seats.insert(Box::new(participant));
+        if self.seats.len() == self.seats.capacity() {
+            self.seats.reserve_exact(with_spare(self.seats.len() + 1) - self.seats.len());
+        }
+        let index = self.seats.insert((Box::new(participant), Ledger::default()));
         let seat = Seat(index.try_into().expect("the limit on participants is below 65,536"));
         self.by_id.insert(id, seat);
         seat
@@ -219,7 +233,7 @@ impl Roster {
 
     /// From here on the participant is neither counted nor reachable, but its seat still names it.
     pub fn start_leaving(&mut self, seat: Seat) {
-        let participant = &mut self.seats[seat.index()];
+        let (participant, _) = &mut self.seats[seat.index()];
         participant.settings.floor = None;
         participant.settings.floors = model::Named::default();
         self.by_id.remove(&participant.id);
@@ -234,12 +248,12 @@ impl Index<Seat> for Roster {
     type Output = Participant;
 
     fn index(&self, seat: Seat) -> &Participant {
-        &self.seats[seat.index()]
+        &self.seats[seat.index()].0
     }
 }
 
 impl IndexMut<Seat> for Roster {
     fn index_mut(&mut self, seat: Seat) -> &mut Participant {
-        &mut self.seats[seat.index()]
+        &mut self.seats[seat.index()].0
     }
 }

@@ -5,7 +5,6 @@ use super::backlog::{Backlog, Target};
 use super::fan_out::{FanOut, Packet};
 use super::journal::Touched;
 use super::rights::audience_of;
-use super::scribe::Correspondence;
 use super::session::{NamedFloor, Session};
 use super::{Desk, DropReason, SessionKey, Shard, Transmit};
 use crate::floor::Seat;
@@ -93,6 +92,11 @@ impl Session {
         let Some((buffer, job)) = backlog.front(&self.backlog) else { return false };
         if job.next_seat == 0 && now.since(job.received_at) > desk.settings.max_media_delay {
             desk.stats.dropped[DropReason::Overload] += 1;
+            if let Target::Listeners { talker, .. } = job.target
+                && self.roster.get_mut(talker).is_some()
+            {
+                self.roster.ledger_mut(talker).count_dropped(now, DropReason::Overload);
+            }
         } else if *budget == 0 {
             // Stepping over a seat would make it count as begun, and so exempt from shedding.
             return false;
@@ -160,33 +164,21 @@ impl Session {
         next_seat: &'a mut usize,
         budget: &'a mut usize,
     ) -> FanOut<'a> {
-        let (stream, roster) = ((stream, &self.streams[usize::from(stream)]), &mut self.roster);
+        let (stream, roster) = ((stream, &mut self.streams[usize::from(stream)]), &mut self.roster);
         FanOut { stream, talker, roster, scratch: &mut desk.scratch, next_seat, budget }
     }
 
     fn send_bulletins(&mut self, desk: &mut Desk, mut budget: usize, out: &mut impl Transmit) {
         let mut buffer = [0; MAX_MESSAGE_LEN];
-        for (floor_index, named) in self.floors.iter_mut().enumerate() {
-            let NamedFloor { name, floor, ssrcs, moderator_epoch, .. } = named;
-            let (rules, ssrc, roster) = (&self.settings, self.ssrc, &mut self.roster);
-            let moderator_epoch = *moderator_epoch;
-            let mut correspondence = Correspondence {
-                rules,
-                ssrc,
-                floor: name,
-                floor_index,
-                roster,
-                ssrcs,
-                moderator_epoch,
-                desk,
-            };
+        for index in 0..self.floors.len() {
             while budget > 0
-                && let Some((seat, notice)) = floor.next_bulletin(rules)
+                && let Some((seat, notice)) = self.floors[index].floor.next_bulletin(&self.settings)
             {
+                let mut correspondence = self.correspondence(desk, index);
                 if let Some((leg, kind, message)) = correspondence.write(seat, notice, &mut buffer)
                 {
                     out.send(leg, message);
-                    correspondence.desk.stats.messages_sent[kind] += 1;
+                    desk.stats.messages_sent[kind] += 1;
                     budget -= 1;
                 }
             }

@@ -34,6 +34,7 @@ mod sdp;
 mod settings;
 mod site;
 mod slow_callers;
+mod status;
 mod store;
 mod store_faults;
 mod tls;

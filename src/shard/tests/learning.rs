@@ -44,7 +44,7 @@ fn learned(fields: Value) -> Rig {
 }
 
 fn in_use(rig: &mut Rig) -> [Option<SocketAddr>; 3] {
-    let status = rig.shard().participant("group", "n").unwrap().status.unwrap();
+    let status = rig.shard().participant(Moment::ZERO, "group", "n").unwrap().status.unwrap();
     [status.rtp, status.floor, status.rtcp]
 }
 

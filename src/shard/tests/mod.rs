@@ -38,6 +38,7 @@ mod reports;
 mod rewriting;
 mod sample;
 mod sending;
+mod status;
 mod succession;
 mod timers;
 mod unconfirmed;
@@ -220,7 +221,7 @@ impl Rig {
     }
 
     fn has(&self, name: &str) -> bool {
-        self.driver.shard.participant(&self.session, name).is_ok()
+        self.driver.shard.participant(Moment::ZERO, &self.session, name).is_ok()
     }
 
     fn call_on(&mut self, floor: &str, call: FloorCall) -> Result<model::Floor, Refusal> {

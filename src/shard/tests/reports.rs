@@ -31,7 +31,7 @@ fn talking(session: Value, a: Value, b: Value) -> Tap {
 }
 
 fn report_of(tap: &mut Tap, name: &str) -> Value {
-    json!(tap.rig.shard().participant("group", name).unwrap().status.unwrap().report)
+    json!(tap.rig.shard().participant(Moment::ZERO, "group", name).unwrap().status.unwrap().report)
 }
 
 #[test]

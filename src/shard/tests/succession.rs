@@ -11,9 +11,12 @@ impl Shard {
         for id in self.keys.keys().cloned().collect::<Vec<_>>() {
             let session = self.session(&id).unwrap();
             documents.push(json!(session));
-            for mut participant in self.participants(&id, None, usize::MAX).unwrap().items {
+            for mut participant in self.participants(now, &id, None, usize::MAX).unwrap().items {
                 // It depends on the order in which lines are renewed.
                 participant.local.as_mut().unwrap().ssrc = None;
+                // Each process counts for itself.
+                let status = participant.status.as_mut().unwrap();
+                (status.packets, status.last_heard_ms, status.last_drop) = Default::default();
                 documents.push(json!(participant));
             }
             for (name, _) in session.layout() {
