@@ -43,7 +43,8 @@ impl Outcome {
     }
 
     fn cells(&self) -> Vec<(&'static str, String)> {
-        let Self { load: Load { tally, churn, memory, .. }, load, cold, warm, end, .. } = self;
+        let Self { load, cold, warm, end, .. } = self;
+        let Load { tally, churn, memory, .. } = load;
         let pair = |one: u64, other: u64| format!("{}; {}", HumanCount(one), HumanCount(other));
         let ends = |count: fn(&Holdings) -> usize| pair(count(cold) as u64, count(end) as u64);
         let peak = memory.iter().map(|&(_, bytes)| bytes).max().unwrap_or_default();
