@@ -1,15 +1,20 @@
 //! The control API, as the commands call it.
 
+use std::fmt::Display;
+use std::io::Read;
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
-use ureq::Agent;
 use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE};
-use ureq::http::{Method, Request, StatusCode, Uri};
+use ureq::http::request::Builder;
+use ureq::http::{Method, Request, Response, StatusCode, Uri};
 use ureq::tls::TlsConfig;
+use ureq::{Agent, Body};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
+/// A full page of participants with their SDP is larger than ureq allows by default.
+const MAX_REPLY_BYTES: u64 = 256 << 20;
 
 /// The texts may be the server's, so escape them for a terminal.
 #[derive(Debug, thiserror::Error)]
@@ -53,15 +58,35 @@ impl Api {
     }
 
     pub fn get(&self, path: &str) -> Result<Value, ApiError> {
-        self.call(Method::GET, path, None)
+        self.call(self.request(Method::GET, path), None)
     }
 
     pub fn put(&self, path: &str, document: &Value) -> Result<Value, ApiError> {
-        self.call(Method::PUT, path, Some(document))
+        self.call(self.request(Method::PUT, path), Some(document))
     }
 
-    pub fn delete(&self, path: &str) -> Result<(), ApiError> {
-        self.call(Method::DELETE, path, None).map(drop)
+    pub fn delete(&self, path: &str) -> Result<Value, ApiError> {
+        self.call(self.request(Method::DELETE, path), None)
+    }
+
+    /// A GET whose reply goes on for as long as the server likes. A read fails after `silence`.
+    pub fn stream(
+        &self,
+        path: &str,
+        headers: &[(&str, &str)],
+        silence: Option<Duration>,
+    ) -> Result<impl Read + Send + use<>, ApiError> {
+        let request = self.request(Method::GET, path);
+        let request =
+            headers.iter().fold(request, |request, &(name, value)| request.header(name, value));
+        let request = request.body(()).map_err(|cause| self.unreachable(cause.into()))?;
+        let config = self.agent.configure_request(request).timeout_global(None);
+        let config = config.timeout_connect(Some(TIMEOUT)).timeout_recv_response(Some(TIMEOUT));
+        let response = self.agent.run(config.timeout_per_read(silence).build());
+        match response.map_err(|cause| self.unreachable(cause))? {
+            response if response.status().is_success() => Ok(response.into_body().into_reader()),
+            response => Err(self.refusal(response)),
+        }
     }
 
     /// For a reply that lacks what every talkburst server sends.
@@ -69,45 +94,64 @@ impl Api {
         ApiError::Foreign(self.url.clone())
     }
 
-    fn call(&self, method: Method, path: &str, body: Option<&Value>) -> Result<Value, ApiError> {
-        let (status, text) = (self.exchange(method, path, body))
-            .map_err(|cause| ApiError::Unreachable { url: self.url.clone(), cause })?;
-        if status == StatusCode::NO_CONTENT {
-            return Ok(Value::Null);
-        }
-        let reply: Value = serde_json::from_str(&text).map_err(|_| self.foreign())?;
-        if status.is_success() {
-            return Ok(reply);
-        }
-        let detail = reply["detail"].as_str().ok_or_else(|| self.foreign())?;
-        Err(ApiError::Refused { status, detail: detail.to_owned() })
+    fn unreachable(&self, cause: ureq::Error) -> ApiError {
+        ApiError::Unreachable { url: self.url.clone(), cause }
     }
 
-    fn exchange(
-        &self,
-        method: Method,
-        path: &str,
-        body: Option<&Value>,
-    ) -> Result<(StatusCode, String), ureq::Error> {
-        let mut request = Request::builder().method(method).uri(format!("{}{path}", self.url));
-        if let Some(token) = &self.token {
-            request = request.header(AUTHORIZATION, format!("Bearer {token}"));
+    fn request(&self, method: Method, path: &str) -> Builder {
+        let request = Request::builder().method(method).uri(format!("{}{path}", self.url));
+        match &self.token {
+            Some(token) => request.header(AUTHORIZATION, format!("Bearer {token}")),
+            None => request,
         }
-        let mut response = match body {
+    }
+
+    fn call(&self, request: Builder, body: Option<&Value>) -> Result<Value, ApiError> {
+        let send = || match body {
             Some(body) => {
                 let request = request.header(CONTENT_TYPE, "application/json");
-                self.agent.run(request.body(body.to_string())?)?
+                self.agent.run(request.body(body.to_string())?)
             }
-            None => self.agent.run(request.body(())?)?,
+            None => self.agent.run(request.body(())?),
         };
-        Ok((response.status(), response.body_mut().read_to_string()?))
+        match send().map_err(|cause| self.unreachable(cause))? {
+            response if response.status() == StatusCode::NO_CONTENT => Ok(Value::Null),
+            response if response.status().is_success() => self.document(response),
+            response => Err(self.refusal(response)),
+        }
     }
+
+    fn document(&self, mut response: Response<Body>) -> Result<Value, ApiError> {
+        let bytes = response.body_mut().with_config().limit(MAX_REPLY_BYTES).read_to_vec();
+        let bytes = bytes.map_err(|cause| self.unreachable(cause))?;
+        serde_json::from_slice(&bytes).ok().filter(Value::is_object).ok_or_else(|| self.foreign())
+    }
+
+    fn refusal(&self, response: Response<Body>) -> ApiError {
+        let status = response.status();
+        let problem = self.document(response).unwrap_or_default();
+        let detail = match problem["detail"].as_str() {
+            Some(detail) if status == StatusCode::UNAUTHORIZED => {
+                format!("{detail}; it comes from --token-file or TALKBURST_ADMIN_TOKEN")
+            }
+            Some(detail) => detail.to_owned(),
+            // A balancer with no node behind it answers in words of its own.
+            None if status.is_server_error() => format!("{} gave no cause", self.url),
+            None => return self.foreign(),
+        };
+        ApiError::Refused { status, detail }
+    }
+}
+
+/// An id as a segment of a path, or any text as the value of a parameter.
+pub fn encoded(text: &str) -> impl Display {
+    utf8_percent_encode(text, NON_ALPHANUMERIC)
 }
 
 pub fn session_path(session: &str) -> String {
-    format!("/v1/sessions/{}", utf8_percent_encode(session, NON_ALPHANUMERIC))
+    format!("/v1/sessions/{}", encoded(session))
 }
 
 pub fn participant_path(session: &str, id: &str) -> String {
-    format!("{}/participants/{}", session_path(session), utf8_percent_encode(id, NON_ALPHANUMERIC))
+    format!("{}/participants/{}", session_path(session), encoded(id))
 }

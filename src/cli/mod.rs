@@ -1,12 +1,16 @@
 //! The command line: one file a subcommand.
 
 mod api;
+mod api_access;
 mod api_tls;
 mod check_config;
 mod client;
+mod ctl;
 mod demo;
+mod exit;
 mod handset;
 mod reload;
+mod safe_text;
 mod serve;
 mod settings;
 
@@ -17,7 +21,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 
 pub use self::api_tls::ApiTls;
-use self::handset::escape;
+use self::exit::Failure;
+use self::safe_text::escape;
 
 /// What a subcommand ends with. An error is shown to the user as one sentence.
 type Outcome = Result<(), Box<dyn Error>>;
@@ -39,6 +44,8 @@ enum Command {
     Demo(demo::Arguments),
     /// Talk and listen in a session, from the keyboard or a script
     Client(Box<client::Arguments>),
+    /// Look at a running relay, and act on its sessions
+    Ctl(Box<ctl::Arguments>),
     /// Check a configuration file without starting anything
     CheckConfig(check_config::Arguments),
 }
@@ -50,14 +57,14 @@ pub fn main() -> ExitCode {
         Command::Reload(arguments) => reload::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Client(arguments) => client::run(&arguments).map_err(Into::into),
+        Command::Ctl(arguments) => ctl::run(&arguments).map_err(Into::into),
         Command::CheckConfig(arguments) => check_config::run(&arguments),
     };
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            // The text may quote a server or a file, and the terminal may be gone.
-            let _ = writeln!(std::io::stderr(), "talkburst: {}", escape(&error.to_string()));
-            error.downcast_ref::<client::Failure>().map_or(1, |failure| failure.code).into()
-        }
+    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let message = error.to_string();
+    if !message.is_empty() {
+        // The text may quote a server or a file, and the terminal may be gone.
+        let _ = writeln!(std::io::stderr(), "talkburst: {}", escape(&message));
     }
+    error.downcast_ref::<Failure>().map_or(1, |failure| failure.code).into()
 }

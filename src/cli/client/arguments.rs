@@ -4,9 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 
 use serde_json::{Map, Value};
-use ureq::http::Uri;
 
-use crate::cli::ApiTls;
+use crate::cli::api_access::ApiAccess;
 use crate::client::Protocol;
 
 const AFTER_HELP: &str = "\
@@ -71,12 +70,12 @@ pub struct Arguments {
     pub bind: Option<Addresses>,
     /// Skip the API: the server's IP:PORT from other signalling; a second one is for floor control
     #[arg(long, value_name = "RTP[,FLOOR]", value_parser = server_addresses)]
-    #[arg(conflicts_with_all = ["Joining", "ApiTls"])]
+    #[arg(conflicts_with = "Joining", conflicts_with_all = ApiAccess::FLAGS)]
     pub direct: Option<Addresses>,
     #[command(flatten)]
     pub joining: Joining,
     #[command(flatten)]
-    pub tls: ApiTls,
+    pub access: ApiAccess,
 }
 
 #[derive(Debug, clap::Args)]
@@ -85,12 +84,6 @@ pub struct Joining {
     /// The session to join
     #[arg(long, value_name = "ID", required_unless_present = "direct", value_parser = id)]
     pub session: Option<String>,
-    /// The server's API
-    #[arg(long, value_name = "URL", default_value = "http://127.0.0.1:8780", value_parser = url)]
-    pub server: String,
-    /// A file that holds the API's bearer token [default: the variable TALKBURST_ADMIN_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    pub token_file: Option<PathBuf>,
     /// Create the session if it does not exist, with these settings if any
     #[arg(long, value_name = "JSON", num_args = 0..=1, require_equals = true)]
     #[arg(default_missing_value = "{}", value_parser = object)]
@@ -163,12 +156,4 @@ fn id(text: &str) -> Result<String, &'static str> {
 
 fn object(text: &str) -> Result<Map<String, Value>, String> {
     serde_json::from_str(text).map_err(|error| format!("must be a JSON object: {error}"))
-}
-
-fn url(text: &str) -> Result<String, &'static str> {
-    let url = if text.contains("://") { text.to_owned() } else { format!("http://{text}") };
-    match url.parse::<Uri>().as_ref().map(|uri| (uri.scheme_str(), uri.query())) {
-        Ok((Some("http" | "https"), None)) => Ok(url.trim_end_matches('/').to_owned()),
-        _ => Err("must be like http://127.0.0.1:8780"),
-    }
 }

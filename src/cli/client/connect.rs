@@ -6,12 +6,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs, UdpSocket}
 use serde_json::{Map, Value, json};
 use ureq::http::StatusCode;
 
-use super::arguments::{Addresses, Arguments, Joining};
+use super::arguments::{Addresses, Arguments};
 use crate::cli::api::{Api, session_path};
 use crate::cli::handset::{self, Handset, Kind, Link, Membership, Report, protocol_in};
 use crate::client::Protocol;
 use crate::client::udp::Sockets;
-use crate::text_file;
 
 pub struct Connection {
     pub handset: Handset,
@@ -123,22 +122,9 @@ fn joined(handset: &Handset, what: &str, place: Option<(&str, &str)>) -> Report 
     Report::new(Kind::Joined, format!("{what}, from {rtp} with SSRC {ssrc}"), fields)
 }
 
-fn token(joining: &Joining) -> Result<Option<String>, String> {
-    let token = match &joining.token_file {
-        Some(path) => text_file::read(path)?,
-        None => std::env::var("TALKBURST_ADMIN_TOKEN").unwrap_or_default(),
-    };
-    let token = token.trim();
-    if !token.bytes().all(|byte| byte.is_ascii_graphic()) {
-        return Err("the token must be one word of printable ASCII".to_owned());
-    }
-    Ok((!token.is_empty()).then(|| token.to_owned()))
-}
-
 fn look_up<'a>(arguments: &Arguments, session: &'a str) -> Result<Entry<'a>, Box<dyn Error>> {
     let joining = &arguments.joining;
-    let tls = arguments.tls.load(&joining.server).map_err(|error| error.to_string())?;
-    let api = Api::new(joining.server.clone(), token(joining)?, tls);
+    let api = arguments.access.open()?;
     let sockets = bind(arguments.bind, || route_to_api(&api))?;
     let (settings, exists) = match api.get(&session_path(session)) {
         Err(error) if error.has_status(StatusCode::NOT_FOUND) => {
@@ -148,11 +134,6 @@ fn look_up<'a>(arguments: &Arguments, session: &'a str) -> Result<Entry<'a>, Box
                 settings.entry("protocol").or_insert(json!(protocol));
             }
             (settings.into(), false)
-        }
-        Err(error) if error.has_status(StatusCode::UNAUTHORIZED) => {
-            return Err(
-                format!("{error}; it comes from --token-file or TALKBURST_ADMIN_TOKEN").into()
-            );
         }
         other => (other?, true),
     };

@@ -10,9 +10,9 @@ use crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
 use crossterm::terminal;
 
 use super::command::{Ask, Command};
-use super::exit::Failure;
 use super::station::Station;
-use crate::cli::handset::escape;
+use crate::cli::exit::Failure;
+use crate::cli::safe_text::escape;
 use crate::client::State;
 use crate::client::udp::Waker;
 use crate::wire::poc::priority;

@@ -4,7 +4,6 @@ mod arguments;
 mod audio;
 mod command;
 mod connect;
-mod exit;
 mod keys;
 mod output;
 mod script;
@@ -12,13 +11,13 @@ mod signals;
 mod station;
 
 pub use arguments::Arguments;
-pub use exit::Failure;
 
 use self::audio::{Library, Recordings};
 use self::output::Output;
 use self::script::Script;
 use self::signals::Signals;
 use self::station::Station;
+use super::exit::Failure;
 
 pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     // Whatever can be wrong with the input is found before the session hears of us.

@@ -8,7 +8,8 @@ use crossterm::queue;
 use crossterm::style::Print;
 use crossterm::terminal::{Clear, ClearType, DisableLineWrap, EnableLineWrap};
 
-use crate::cli::handset::{Report, is_unsafe_to_show};
+use crate::cli::handset::Report;
+use crate::cli::safe_text;
 
 pub struct Output {
     stream: Box<dyn Write>,
@@ -88,14 +89,7 @@ fn json_line(report: &Report) -> String {
     let mut line =
         format!(r#"{{"type":"{kind}","time":"{}""#, humantime::format_rfc3339_millis(time));
     for (name, value) in report.fields.as_object().into_iter().flatten() {
-        line += &format!(r#","{name}":"#);
-        // JSON escapes only some of the characters that a terminal acts on.
-        for character in value.to_string().chars() {
-            match is_unsafe_to_show(character) {
-                true => line += &format!("\\u{:04x}", u32::from(character)),
-                false => line.push(character),
-            }
-        }
+        line += &format!(r#","{name}":{}"#, safe_text::json(value));
     }
     line + "}\n"
 }

@@ -10,7 +10,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant, SystemTime};
 
 pub use join::{Membership, join, protocol_in};
-pub use report::{Kind, Report, escape, is_unsafe_to_show};
+pub use report::{Kind, Report};
 
 use crate::client::udp::{Driver, Sockets, Wake, Waker};
 use crate::client::{self, Client, Config, Event, Protocol, Request, Setup, State};

@@ -6,6 +6,7 @@ use serde_json::{Value, json};
 use strum::IntoStaticStr;
 
 use super::FRAME_TIME;
+use crate::cli::safe_text::escape;
 use crate::client::{Call, Event, Party, Petition, Place, Referral, Talker};
 use crate::wire::mcptt::{indicator, result, revoke};
 use crate::wire::moderation::{Outcome, Ticket};
@@ -282,24 +283,4 @@ fn closed(Ticket(ticket): Ticket, outcome: Outcome) -> Report {
     };
     let text = format!("request {ticket} is closed: {}", outcome.replace('_', " "));
     Report::new(Kind::PetitionClosed, text, json!({"ticket": ticket, "outcome": outcome}))
-}
-
-/// Controls can drive a terminal, and the others break a line or reorder it.
-pub fn is_unsafe_to_show(character: char) -> bool {
-    character.is_control()
-        || matches!(character, '\u{61c}' | '\u{200e}' | '\u{200f}')
-        || matches!(character, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
-}
-
-/// Makes text from the network safe to show on a terminal.
-pub fn escape(text: &str) -> String {
-    let mut safe = String::with_capacity(text.len());
-    for character in text.chars() {
-        if is_unsafe_to_show(character) {
-            safe.extend(character.escape_default());
-        } else {
-            safe.push(character);
-        }
-    }
-    safe
 }

@@ -13,7 +13,7 @@ use crossbeam::channel::{Receiver, TryRecvError, bounded};
 
 use super::resample::Resampler;
 use super::{is_standard, wav};
-use crate::cli::client::exit::Failure;
+use crate::cli::exit::Failure;
 use crate::cli::handset::{FRAME_SAMPLES, Frame, Next, Speech};
 
 /// One second is read ahead.

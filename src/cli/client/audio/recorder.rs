@@ -14,7 +14,7 @@ use hound::{SampleFormat, WavSpec, WavWriter};
 
 use super::mixer::Mixer;
 use super::{RATE, is_standard};
-use crate::cli::client::exit::Failure;
+use crate::cli::exit::Failure;
 use crate::cli::handset::Report;
 use crate::wire::rtp;
 

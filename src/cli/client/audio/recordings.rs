@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::recorder::Recorder;
-use crate::cli::client::exit::Failure;
+use crate::cli::exit::Failure;
 use crate::cli::handset::Report;
 use crate::wire::rtp;
 
