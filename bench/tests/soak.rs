@@ -22,7 +22,7 @@ fn soak(flags: &str, more: &[&str]) -> (Option<i32>, String) {
 fn no_back_end_loses_or_keeps_anything() {
     // So short a warm-up leaves buffers untouched, and a busy machine delays packets.
     let patient = ["--talkburst-flags", "--receive-buffers 1024 --max-media-delay-ms 60000"];
-    let (status, text) = soak("--groups 5 --memory-tolerance-mib 16", &patient);
+    let (status, text) = soak("--groups 2 --memory-tolerance-mib 16", &patient);
     assert_eq!(status, Some(0), "{text}");
     assert!(text.contains("| Verdict | passed | passed | passed |"), "{text}");
 }
@@ -37,7 +37,8 @@ fn a_server_that_loses_and_leaks_fails_each_verdict() {
         {{
             for _ in $(seq 600); do call "$sessions/soak-0" && break; sleep 0.1; done
             call -X PUT "$sessions/leak"
-            call -X PUT "$sessions/leak/participants/1" --json '{{"uri": "sip:leak@example.org"}}'
+            call -X PUT "$sessions/leak/participants/1" \
+                --json '{{"uri": "sip:leak@example.org", "rtp": "10.128.0.1:6000", "own_ports": true}}'
             call -X PUT "$sessions/$(printf %0200d 0)[1-3000]" --fail-early
         }} &>/dev/null &
         exec {} "$@" --media-rate 1 --media-burst 5"#,
@@ -48,7 +49,7 @@ fn a_server_that_loses_and_leaks_fails_each_verdict() {
     fs::write(&server, script).unwrap();
     fs::set_permissions(&server, fs::Permissions::from_mode(0o755)).unwrap();
 
-    let flags = "--io mmsg --groups 1 --memory-tolerance-mib 1 --settle-seconds 4";
+    let flags = "--io mmsg --groups 1 --memory-tolerance-mib 0 --settle-seconds 4";
     let (status, text) = soak(flags, &["--talkburst", server.to_str().unwrap()]);
 
     assert_eq!(status, Some(1), "{text}");

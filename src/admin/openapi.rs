@@ -3,7 +3,7 @@
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{self, Content, ObjectBuilder, Ref, Required, ResponseBuilder, Type};
+use utoipa::openapi::{self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Type};
 
 use super::reply::{PROBLEM_JSON, Problem};
 use super::{cluster, events, floors, node, overview, participants, sessions};
@@ -50,7 +50,9 @@ pub fn document() -> openapi::OpenApi {
     document.components.get_or_insert_default().add_security_scheme("token", token);
     for (path, item) in &mut document.paths.paths {
         for operation in [&mut item.get, &mut item.put, &mut item.post, &mut item.delete] {
-            operation.iter_mut().for_each(|operation| add_what_all_share(path, operation));
+            let Some(operation) = operation else { continue };
+            add_what_all_share(path, operation);
+            frame_events(operation);
         }
     }
     document
@@ -73,4 +75,14 @@ fn add_what_all_share(path: &str, operation: &mut Operation) {
     let problem = Content::new(Some(Ref::from_schema_name("Problem")));
     let error = ResponseBuilder::new().description("An error").content(PROBLEM_JSON, problem);
     operation.responses.responses.insert("default".to_owned(), error.into());
+}
+
+/// Tools read a stream's schema as that of one server-sent event, whose `data` holds our JSON.
+fn frame_events(operation: &mut Operation) {
+    let Some(RefOr::T(response)) = operation.responses.responses.get_mut("200") else { return };
+    let Some(RefOr::T(stream)) = response.content.get_mut("text/event-stream") else { return };
+    let text = || ObjectBuilder::new().schema_type(Type::String);
+    let data = text().content_media_type("application/json").content_schema(stream.schema.take());
+    let event = ObjectBuilder::new().property("id", text()).property("data", data).required("data");
+    stream.schema = Some(event.into());
 }

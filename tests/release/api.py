@@ -101,6 +101,8 @@ def main():
         operations = steering.operations()
         status = run_schemathesis(arguments)
 
+    # Schemathesis reads this one to begin with, and does not call it again.
+    operations.remove("GET /openapi.json")
     if not arguments.cluster:
         operations.remove("GET /v1/cluster")
     answers = steering.answers

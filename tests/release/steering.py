@@ -45,6 +45,7 @@ SESSIONS = {
     "relay": ({"role": "participating"}, {"waiter": {**addresses(4), "controlling": addresses(5)}}),
 }
 MEMBERS = [*GROUP, "caller", "invitee", "newcomer"]
+REQUIRED = {"uri", "participant"}
 
 # Values that the server takes, for fields that the schema can only call strings.
 PLAUSIBLE = {
@@ -140,14 +141,14 @@ def plausible(value, choices, name=None):
     return value
 
 
-def steer(case, choices, session, member):
+def steer(case, choices, session, member, share_of_fields):
     known = {"session": session, "participant": member, "floor": "speech"}
     case.path_parameters = {name: known[name] for name in case.path_parameters}
     is_sdp = case.media_type == "application/sdp"
     if isinstance(case.body, dict):
         # With all the fields that were drawn, nearly every body has one that is refused.
-        kept = {key: it for key, it in case.body.items() if key == "uri" or choices.random() < 0.6}
-        case.body = plausible(choices.choice([case.body, kept]), choices)
+        kept = [key for key in case.body if key in REQUIRED or choices.random() < share_of_fields]
+        case.body = plausible({key: case.body[key] for key in kept}, choices)
     elif is_sdp and isinstance(case.body, str):
         lines = choices.choice(PLAUSIBLE["sdp"]).split("\r\n")
         lines[choices.randrange(len(lines))] += case.body
@@ -167,8 +168,11 @@ def before_call(context, case, kwargs):
     is_unproven = not any(answers[case.operation.label, status] for status in (200, 201, 204))
     if is_unproven:
         session, member = "moderated", "waiter"
-    if case.path_parameters and (is_unproven or choices.random() < 0.75):
-        steer(case, choices, session, member)
+    if case.path_parameters and is_unproven:
+        rebuild(session)
+        steer(case, choices, session, member, share_of_fields=0)
+    elif case.path_parameters and choices.random() < 0.75:
+        steer(case, choices, session, member, choices.choice([0.2, 0.5, 1]))
 
     if case.path == "/v1/events":
         if isinstance(case.query, dict) and case.query.get("session"):

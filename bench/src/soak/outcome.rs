@@ -52,6 +52,7 @@ impl Outcome {
         let trend = slope(&memory[memory.len() / 2..]) * 60.0 / 1024.0;
         vec![
             ("Seconds", format!("{:.0}", tally.duration.as_secs_f64())),
+            ("The server's share of a core", format!("{:.0}%", load.server_busy * 100.0)),
             ("Packets due to listeners; lost", pair(tally.expected, tally.lost())),
             ("Floor requests; granted", pair(tally.requests, tally.granted)),
             ("Short sessions; left to expire", pair(churn.sessions, churn.left_to_expire)),
@@ -72,6 +73,9 @@ fn faults_of(load: &Load) -> Vec<String> {
     if !faults.is_empty() {
         let limits = load.tally.generator_limits().into_iter();
         faults.extend(limits.map(|sign| format!("the generator may be the cause: {sign}")));
+    }
+    if load.overflowed > 0 {
+        faults.push(format!("the server fell behind, and dropped {} packets", load.overflowed));
     }
     if load.tally.expected == 0 {
         faults.push("nobody talked".to_owned());
@@ -135,9 +139,10 @@ mod tests {
     #[test]
     fn each_verdict_fails_alone() {
         type Harm = fn(&mut Outcome);
-        let cases: [(Harm, &str); 12] = [
+        let cases: [(Harm, &str); 13] = [
             (|it| it.load.tally.received -= 1, "1 lost"),
             (|it| it.warm_up.tally.corrupt += 1, "1 corrupt, in the warm-up"),
+            (|it| it.load.overflowed += 1, "fell behind"),
             (|it| it.load.tally.expected = 0, "nobody talked"),
             (|it| it.load.failed_rounds.push("503".into()), "1 rounds of churn failed: 503"),
             (|it| it.load.noise_sent += 1, "only 0 of 1 bad datagrams"),

@@ -28,6 +28,10 @@ pub struct Load {
     pub churn: churn::Counts,
     pub noise_sent: u64,
     pub noise_dropped: u64,
+    /// Packets that the server shed, or that the kernel dropped at its sockets.
+    pub overflowed: u64,
+    /// The share of a core that the server used.
+    pub server_busy: f64,
     pub addresses_learned: u64,
     /// The share of media that left through AF_XDP.
     pub xdp_share: f64,
@@ -57,7 +61,7 @@ impl<'a> Phase<'a> {
         let groups = sessions.iter().enumerate().map(|(id, it)| steady::create(api, it, id));
         let mut groups = groups.collect::<Result<Vec<_>>>()?;
         let mut noise = Noise::among(&groups)?;
-        let before = api.metrics()?;
+        let (before, ran_before) = (api.metrics()?, self.node.process.run_time()?);
         let _never_read = api.another_connection().follow("/v1/events")?;
 
         let mut load = std::thread::scope(|scope| {
@@ -67,6 +71,7 @@ impl<'a> Phase<'a> {
             anyhow::Ok(Load { tally, ..load })
         })?;
 
+        load.server_busy = (self.node.process.run_time()? - ran_before).div_duration_f64(duration);
         load.churn = self.churn.finish(&mut self.random)?;
         sessions.iter().try_for_each(|session| api.delete_session(session))?;
         let after = api.metrics()?;
@@ -74,6 +79,7 @@ impl<'a> Phase<'a> {
         let dropped = |reason| growth(&format!("packets_dropped_total{{reason=\"{reason}\""));
         load.noise_sent = noise.sent;
         load.noise_dropped = NOISE_REASONS.map(dropped).iter().sum::<f64>() as u64;
+        load.overflowed = (dropped("overload") + growth("socket_drops_total")) as u64;
         load.addresses_learned = growth("addresses_learned_total") as u64;
         load.xdp_share =
             growth("xdp_packets_sent_total") / growth("packets_sent_total{kind=\"media\"").max(1.0);
