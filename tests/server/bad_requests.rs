@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Handset, Relay};
+use crate::support::{Handset, Relay, timeless};
 
 const SESSION: &str = "/v1/sessions/crew";
 
@@ -12,7 +12,8 @@ fn changing_nothing(requests: impl FnOnce(&Relay)) {
     let [talker, _listener] = relay.group("crew");
     talker.take_floor();
     let paths = ["", "/crew/participants", "/crew/floors/speech"];
-    let state = || paths.map(|path| relay.get(&format!("/v1/sessions{path}")).expect(200));
+    let state =
+        || paths.map(|path| timeless(relay.get(&format!("/v1/sessions{path}")).expect(200)));
     let before = state();
     requests(&relay);
     assert_eq!(state(), before);

@@ -3,7 +3,7 @@
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
-use crate::support::{Api, Handset, Relay};
+use crate::support::{Api, Handset, Relay, timeless};
 
 #[test]
 fn a_session_is_created_replaced_and_deleted() {
@@ -41,7 +41,10 @@ fn a_participant_joins_is_replaced_and_leaves() {
     assert_eq!(handset.join(&relay, "crew", "unit", settings), joined);
 
     handset.take_floor();
-    assert_eq!(relay.put(path, relay.get(path).expect(200)).expect(200), joined);
+    let mut talking = timeless(joined);
+    talking["status"]["state"] = json!("talking");
+    talking["status"]["packets"]["received"] = json!(1);
+    assert_eq!(timeless(relay.put(path, relay.get(path).expect(200)).expect(200)), talking);
     assert_eq!(relay.floor("crew")["talker"], "unit");
 
     relay.delete(path).expect(204);

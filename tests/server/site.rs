@@ -87,6 +87,10 @@ pub fn documents(api: &Api) -> Vec<Value> {
         let id = session["id"].as_str().unwrap().to_owned();
         for mut participant in items(&format!("/v1/sessions/{id}/participants")) {
             participant["local"]["ssrc"].take();
+            // Each process counts for itself.
+            for count in ["packets", "last_heard_ms", "last_drop"] {
+                participant["status"][count].take();
+            }
             documents.push(participant);
         }
         if session["role"] == "controlling" {

@@ -214,3 +214,17 @@ impl Iterator for Events {
         })
     }
 }
+
+/// A document, or a page of them, without the ages that grow from one reading to the next.
+pub fn timeless(mut document: Value) -> Value {
+    let parts: Vec<_> = match &mut document {
+        Value::Object(fields) => {
+            fields.retain(|name, _| !["last_heard_ms", "ago_ms"].contains(&name.as_str()));
+            fields.values_mut().collect()
+        }
+        Value::Array(items) => items.iter_mut().collect(),
+        _ => Vec::new(),
+    };
+    parts.into_iter().for_each(|part| *part = timeless(part.take()));
+    document
+}

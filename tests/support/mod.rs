@@ -14,7 +14,7 @@ mod relay;
 
 use std::time::{Duration, Instant};
 
-pub use api::{Api, Events, Metrics, Reply, patient_session};
+pub use api::{Api, Events, Metrics, Reply, patient_session, timeless};
 pub use authority::{Authority, Identity};
 pub use handset::{Handset, Packet};
 pub use mixed_call::MixedCall;

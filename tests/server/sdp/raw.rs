@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::phone::{PCMU, Phone, amr, converse, crew, line};
-use crate::support::{Relay, Reply};
+use crate::support::{Relay, Reply, timeless};
 
 const SDP: &str = "application/sdp";
 
@@ -78,7 +78,7 @@ fn the_sdp_of_a_multipart_body_is_found_among_large_and_binary_parts() {
 
     let shown = anna.document(&relay);
     assert!(!shown["sdp"].as_str().unwrap().contains("member"));
-    assert_eq!(relay.put(&anna.path(), shown.clone()).expect(200), shown);
+    assert_eq!(timeless(relay.put(&anna.path(), shown.clone()).expect(200)), timeless(shown));
 }
 
 #[test]
