@@ -25,6 +25,7 @@ use super::{cluster, events, floors, node, overview, participants, sessions};
         overview::get,
         cluster::get,
         events::stream,
+        events::history,
         sessions::list,
         sessions::get,
         sessions::put,

@@ -25,6 +25,7 @@ pub enum Resource {
     Events,
     Sessions,
     Session(Id),
+    History(Id),
     Participants(Id),
     Participant(Id, Id),
     Floor(floors::Path),
@@ -53,6 +54,7 @@ impl Resource {
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
+            ["v1", "sessions", s, "history"] => Self::History(id("session", s)?),
             ["v1", "sessions", s, "participants"] => Self::Participants(id("session", s)?),
             ["v1", "sessions", s, "participants", p] => {
                 Self::Participant(id("session", s)?, id("participant", p)?)
@@ -76,6 +78,7 @@ impl Resource {
 
     pub fn session(&self) -> Option<&Id> {
         match self {
+            Self::History(s) => Some(s),
             Self::Session(s) | Self::Participants(s) | Self::Participant(s, _) => Some(s),
             Self::Floor(f) | Self::Grant(f) | Self::Revoke(f) | Self::Request(f, _) => {
                 Some(&f.session)
@@ -148,7 +151,8 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Drain) => Ok(node::drain_state(admin)),
         (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
         (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
-        (Method::GET, Resource::Events) => events::stream(admin).await,
+        (Method::GET, Resource::Events) => events::stream(admin, &request).await,
+        (Method::GET, Resource::History(s)) => events::history(admin, &s, &request),
         (Method::GET, Resource::Node) => overview::get(admin).await,
         (Method::GET, Resource::Cluster) => cluster::get(admin).await,
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,

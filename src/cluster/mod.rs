@@ -3,6 +3,7 @@
 //! Nodes agree on nothing among themselves: each decision is one script in Redis.
 
 mod events;
+mod follower;
 mod hook;
 mod lease;
 mod routing;
@@ -15,7 +16,7 @@ use std::time::Duration;
 
 use tokio::sync::Semaphore;
 
-pub use events::to_json;
+pub use follower::{Follower, News};
 
 use crate::config::{Config, RedisUrl};
 use crate::model::{Refusal, millis};
@@ -39,7 +40,7 @@ pub struct Cluster {
     idle_links: Mutex<Vec<Link>>,
     link_permits: Arc<Semaphore>,
     placements: routing::Placements,
-    events: events::Exchange,
+    tail: follower::Tail,
     takeovers: AtomicU64,
     stand_downs: AtomicU64,
     forwarded: AtomicU64,
@@ -79,7 +80,7 @@ impl Cluster {
             idle_links: Mutex::default(),
             link_permits: Arc::new(Semaphore::new(POOL_SIZE)),
             placements: routing::Placements::default(),
-            events: events::Exchange::new(),
+            tail: follower::Tail::default(),
             takeovers: AtomicU64::new(0),
             stand_downs: AtomicU64::new(0),
             forwarded: AtomicU64::new(0),

@@ -141,6 +141,8 @@ settings! {
     handover_timeout_ms: u32 = "MS" "5000", within(100..=600_000);
     /// A session ends after this long with no packet and no change; 0 is never
     session_expiry_s: u32 = "SECONDS" "0", within(0..=u32::MAX);
+    /// The events that each session keeps as its history; 0 is none
+    history_events: usize = "N" "128", within(0..=4096);
     /// Worker threads; by default one for each usable core
     workers: Option<usize> = "N" "", optional(within(1..=1024));
     /// Whether each worker stays on one core

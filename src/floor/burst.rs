@@ -26,6 +26,14 @@ pub(super) struct Burst {
     pub limit_ms: Option<u32>,
     /// The moderator's ticket for the request, or 0.
     pub ticket: u32,
+    #[serde(default)]
+    pub granted_at: Moment,
+    /// From the request to the grant.
+    #[serde(default)]
+    pub waited_ms: u32,
+    /// The RTP packets that were let through.
+    #[serde(default)]
+    pub packets: u32,
     /// When T1 last started.
     pub heard_at: Moment,
     /// When T2 started: with the first packet, since T1 bounds the wait for it.
@@ -72,6 +80,18 @@ impl Burst {
         }
     }
 
+    fn record(&self, end: BurstEnd, now: Moment) -> EventKind {
+        let revoke_cause = self.revocation.map(|revocation| revocation.cause);
+        let is_gone = matches!(end, BurstEnd::Left | BurstEnd::SessionEnded);
+        EventKind::BurstEnded {
+            cause: if revoke_cause.is_some() && !is_gone { BurstEnd::Revoked } else { end },
+            revoke_cause,
+            duration_ms: now.since(self.granted_at).as_millis().try_into().unwrap_or(u64::MAX),
+            waited_ms: self.waited_ms,
+            packets: self.packets,
+        }
+    }
+
     /// T9, which MCPTT has no way to announce.
     fn penalty(&self, rules: &Session) -> Option<Duration> {
         let too_long = self.revocation.is_some_and(|it| it.cause == RevokeCause::TooLong);
@@ -107,6 +127,7 @@ impl Floor {
         let member = &mut self.members[seat];
         (member.penalty_since, member.offence, member.watches_queue) = (None, None, false);
         let repeats = occasion != Occasion::Answer && member.rights.floor_control;
+        let waited_ms = request.waited_ms(turn.now);
         let burst = Burst {
             talker: seat,
             protocol: member.rights.protocol,
@@ -116,6 +137,9 @@ impl Floor {
             overrides,
             limit_ms,
             ticket,
+            granted_at: turn.now,
+            waited_ms: waited_ms.try_into().unwrap_or(u32::MAX),
+            packets: 0,
             heard_at: turn.now,
             speaking_since: None,
             highest_sequence: None,
@@ -131,7 +155,6 @@ impl Floor {
 
         let waited = request.waited(turn.now);
         turn.sink.granted((occasion == Occasion::FromQueue).then_some(waited));
-        let waited_ms = request.waited_ms(turn.now);
         turn.sink.report(Some(seat), EventKind::Granted { priority, waited_ms });
         self.close_ticket(turn, ticket, Closure::Granted);
         self.deny_those_who_cannot_wait(turn);
@@ -171,6 +194,11 @@ impl Floor {
         }
     }
 
+    /// The record of each burst that the end of the session cuts short.
+    pub fn last_records(&self, now: Moment) -> impl Iterator<Item = (Seat, EventKind)> {
+        self.bursts.iter().map(move |it| (it.talker, it.record(BurstEnd::SessionEnded, now)))
+    }
+
     /// Ends the burst of `talker`, or cuts its play-out short, and passes the floor on.
     pub(super) fn end_burst(&mut self, turn: &mut Turn, talker: Seat, end: BurstEnd) {
         let (lead, grants) = (self.talker(), self.grants);
@@ -178,9 +206,7 @@ impl Floor {
         let ended = index.map(|index| self.bursts.remove(index));
         if let Some(burst) = &ended {
             let revoked_for = burst.revocation.map(|revocation| revocation.cause);
-            let was_revoked = revoked_for.is_some() && end != BurstEnd::Left;
-            let cause = if was_revoked { BurstEnd::Revoked } else { end };
-            turn.sink.report(Some(talker), EventKind::BurstEnded { cause });
+            turn.sink.report(Some(talker), burst.record(end, turn.now));
 
             if end != BurstEnd::Left {
                 self.members[talker].last_burst = Some(EndedBurst::of(burst, end, turn.now));

@@ -221,7 +221,12 @@ impl Floor {
             if let Some(burst) = self.burst_of(seat) {
                 burst.priority = burst.priority.min(rights.max_priority);
             }
-            self.cap_queued_priority(turn, seat, rights.max_priority);
+            if self.cap_queued_priority(turn, seat, rights.max_priority) {
+                return;
+            }
+        }
+        if let Some(index) = self.queue.index_of(seat).filter(|_| rights.rank != former.rank) {
+            self.report_place(turn, index);
         }
     }
 }

@@ -12,6 +12,7 @@
 
 mod bulletins;
 mod burst;
+mod denial;
 mod describe;
 mod members;
 mod moderation;
@@ -41,6 +42,7 @@ use crate::model::{EventKind, Rank, Session};
 use crate::time::Moment;
 use bulletins::Round;
 use burst::Burst;
+use denial::Denial;
 use members::{Member, Members};
 use moderation::Moderation;
 use queue::Queue;
@@ -102,6 +104,8 @@ pub struct Floor {
     round: Round,
     /// The talker's speech goes through a buffer, because it began before anyone could hear it.
     delayed: bool,
+    /// The last request that was denied at once.
+    last_denial: Option<Denial>,
     /// No timer of a member or of a moderated request is due before this.
     sweep_at: Option<Moment>,
 }
@@ -159,6 +163,7 @@ impl Floor {
             sequence: 0,
             round: Round::default(),
             delayed: false,
+            last_denial: None,
             sweep_at: None,
         }
     }

@@ -8,11 +8,12 @@ use std::time::Duration;
 
 use arrayvec::ArrayVec;
 
+use super::denial::deny;
 use super::queue::{Entry, Stage};
-use super::requests::deny;
 use super::{Closure, Floor, ModeratorNotice, NORMAL_PRIORITY, Notice, Repeat, Seat, Turn};
 use crate::model::{
-    DenyCause, DequeueCause, EventKind, Session, TimeoutAction, millis, optional_millis,
+    DenyCause, DequeueCause, EventKind, ModerationTimeout, Session, TimeoutAction, millis,
+    optional_millis,
 };
 use crate::room::extend_to;
 use crate::time::{Moment, earliest, is_due};
@@ -202,7 +203,7 @@ impl Floor {
         let waiting = |floor: &Self| floor.queue.find(|e| e.ticket == ticket && ticket != 0);
         let was_waiting = waiting(self).inspect(|&index| {
             self.queue.entry_mut(index).referral = None;
-            self.decide_on(turn, index, decision);
+            self.take_decision(turn, index, decision);
         });
         let Some(moderation) = &self.moderation else { return };
         let queued = waiting(self).map(|index| (self.queue.entries()[index].seat, index + 1));
@@ -227,7 +228,16 @@ impl Floor {
 
     /// A decision on the request of `seat`, from the API. Returns whether there is such a request.
     pub fn decide_for(&mut self, turn: &mut Turn, seat: Seat, decision: Decision) -> bool {
-        self.queue.index_of(seat).map(|index| self.decide_on(turn, index, decision)).is_some()
+        self.queue.index_of(seat).map(|index| self.take_decision(turn, index, decision)).is_some()
+    }
+
+    /// A decision that somebody made, where `decide_on` also serves those that stand in for one.
+    fn take_decision(&mut self, turn: &mut Turn, index: usize, decision: Decision) {
+        let Entry { seat, stage, .. } = self.queue.entries()[index];
+        if decision.verdict == Verdict::Confirm && stage == Stage::Unconfirmed {
+            turn.sink.report(Some(seat), EventKind::Confirmed);
+        }
+        self.decide_on(turn, index, decision);
     }
 
     fn decide_on(&mut self, turn: &mut Turn, index: usize, decision: Decision) {
@@ -259,6 +269,8 @@ impl Floor {
         let moved = before.stage == Stage::Unconfirmed || before.priority != after.priority;
         if moved && !granted_at_once {
             self.report_queued(turn, index);
+        } else if before.asked_at != after.asked_at && !granted_at_once {
+            self.report_place(turn, index);
         }
         if after.is_approved() && !before.is_approved() {
             turn.sink.report(Some(after.seat), EventKind::Approved);
@@ -302,6 +314,8 @@ impl Floor {
 
     fn time_out(&mut self, turn: &mut Turn, index: usize) {
         let seat = self.queue.entries()[index].seat;
+        let cause = ModerationTimeout::NoDecision;
+        turn.sink.report(Some(seat), EventKind::ModerationTimedOut { cause });
         match turn.rules.moderation.on_timeout {
             TimeoutAction::Approve => {
                 self.decide_on(turn, index, Verdict::Approve { limit_ms: None }.into());
@@ -322,6 +336,8 @@ impl Floor {
             }
             _ => {
                 entry.referral = None;
+                let cause = ModerationTimeout::NoAnswer;
+                turn.sink.report(Some(entry.seat), EventKind::ModerationTimedOut { cause });
                 self.decide_on(turn, index, Verdict::Confirm.into());
             }
         }

@@ -44,7 +44,10 @@ impl Floor {
             self.grant(turn, request, occasion);
         } else {
             self.members[seat].offence = None;
-            self.queue.insert(request);
+            let index = self.queue.insert(request);
+            if queued.is_none_or(|before| before.stage != Stage::Forced) {
+                self.report_place(turn, index);
+            }
             if self.burst_of(seat).is_some() {
                 self.end_burst(turn, seat, BurstEnd::Released);
             }

@@ -1,6 +1,7 @@
 //! What members ask for: Request, Release and their place in the queue (User Plane 6.4.4, 6.4.5).
 
 use super::burst::Occasion;
+use super::denial::deny;
 use super::queue::{Entry, Stage};
 use super::talkers::Precedence;
 use super::{Closure, Decision, Floor, NORMAL_PRIORITY, Notice, Place, Seat, State, Turn, Verdict};
@@ -18,11 +19,18 @@ pub struct Ask<'a> {
 }
 
 /// A request within the rights of whoever sent it.
+#[derive(Clone, Copy)]
 struct Bid<'a> {
     /// Who is to talk.
     seat: Seat,
     sender: Seat,
     ask: Ask<'a>,
+}
+
+impl Bid<'_> {
+    fn report(&self, turn: &mut Turn) {
+        turn.sink.report(Some(self.seat), EventKind::Requested { priority: self.ask.priority });
+    }
 }
 
 impl Floor {
@@ -38,17 +46,20 @@ impl Floor {
         }
         let bid = self.bid(turn, seat, seat, ask);
         if let Err(cause) = self.admit(turn, bid) {
-            deny(turn, seat, cause, b"");
+            self.refuse(turn, seat, bid.ask.priority, cause);
         }
     }
 
     /// A request on behalf of `target`, which is `None` if nobody has the SSRC that was named.
     /// The sender is answered with Deny, the target's Queue Status, or Taken.
     pub fn request_for(&mut self, turn: &mut Turn, sender: Seat, target: Option<Seat>, ask: Ask) {
+        let priority = self.bid(turn, sender, sender, ask).ask.priority;
         if !self.member(sender).rights.request_for_others {
-            return deny(turn, sender, DenyCause::NotAuthorized, b"");
+            return self.refuse(turn, sender, priority, DenyCause::NotAuthorized);
         }
-        let Some(target) = target else { return deny(turn, sender, DenyCause::UnknownTarget, b"") };
+        let Some(target) = target else {
+            return self.refuse(turn, sender, priority, DenyCause::UnknownTarget);
+        };
         if target == sender {
             return self.request(turn, sender, ask);
         }
@@ -65,7 +76,7 @@ impl Floor {
             queued.is_some_and(|held| held >= bid.ask.priority || self.moderation.is_some());
         let served = stands || self.permits(target);
         if !served && let Err(cause) = self.admit(turn, bid) {
-            return deny(turn, sender, cause, b"");
+            return self.refuse(turn, sender, priority, cause);
         }
         match self.queue.index_of(target) {
             Some(index) => {
@@ -93,6 +104,7 @@ impl Floor {
         let bid = Bid { seat, sender: seat, ask: Ask { priority, timestamp: None, reason: b"" } };
         let approved = !self.needs_approval(seat);
         if self.members.count() == 1 && priority > 0 {
+            bid.report(turn);
             if approved && turn.rules.indication == Indication::Unconfirmed {
                 self.delayed = true;
                 let request = Entry::new(seat, Stage::Approved, self.precedence_of(&bid), turn.now);
@@ -100,12 +112,13 @@ impl Floor {
             }
             // It is told nothing yet: there is no talker to wait behind.
             if approved {
-                self.queue.append(Entry::new(
+                let index = self.queue.append(Entry::new(
                     seat,
                     Stage::Approved,
                     self.precedence_of(&bid),
                     turn.now,
                 ));
+                self.report_place(turn, index);
             } else {
                 self.enqueue(turn, bid);
             }
@@ -115,9 +128,13 @@ impl Floor {
             self.tell_state(turn, seat);
         }
         match self.admit(turn, bid) {
-            // Taken has said it all.
-            Ok(()) | Err(DenyCause::Taken) => {}
-            Err(cause) => deny(turn, seat, cause, b""),
+            Ok(()) => {}
+            // Taken has said it all to the member.
+            Err(cause @ DenyCause::Taken) => {
+                bid.report(turn);
+                turn.sink.report(Some(seat), EventKind::Denied { cause });
+            }
+            Err(cause) => self.refuse(turn, seat, priority, cause),
         }
     }
 
@@ -169,6 +186,7 @@ impl Floor {
             let occasion =
                 if bid.seat == bid.sender { Occasion::Answer } else { Occasion::Unprompted };
             let request = Entry::new(bid.seat, Stage::Approved, precedence, turn.now);
+            bid.report(turn);
             self.grant(turn, request, occasion);
             return Ok(());
         }
@@ -182,6 +200,7 @@ impl Floor {
         {
             return Err(DenyCause::QueueFull);
         }
+        bid.report(turn);
         self.enqueue(turn, bid);
         Ok(())
     }
@@ -209,8 +228,10 @@ impl Floor {
     fn request_again(&mut self, turn: &mut Turn, index: usize, bid: Bid) {
         let entry = self.queue.entries()[index];
         if !entry.is_approved() && !self.needs_approval(bid.sender) {
+            bid.report(turn);
             self.adopt_request(turn, index, bid.ask.priority);
         } else if entry.requested_priority != bid.ask.priority && entry.stage != Stage::Forced {
+            bid.report(turn);
             self.queue.remove(index);
             self.close_ticket(turn, entry.ticket, Closure::Cancelled);
             self.enqueue(turn, bid);
@@ -240,10 +261,17 @@ impl Floor {
 
     /// The entry at `index` has just entered the queue or changed its priority.
     pub(super) fn report_queued(&mut self, turn: &mut Turn, index: usize) {
-        let Entry { seat, priority, .. } = self.queue.entries()[index];
-        turn.sink.report(Some(seat), EventKind::Queued { priority, position: index + 1 });
-        if self.member(seat).rights.queuing {
+        self.report_place(turn, index);
+        if self.member(self.queue.entries()[index].seat).rights.queuing {
             self.tell_place(turn, index);
+        }
+    }
+
+    /// The same without a word to the member.
+    pub(super) fn report_place(&self, turn: &mut Turn, index: usize) {
+        let Entry { seat, priority, stage, .. } = self.queue.entries()[index];
+        if stage != Stage::Unconfirmed {
+            turn.sink.report(Some(seat), EventKind::Queued { priority, position: index + 1 });
         }
     }
 
@@ -345,9 +373,15 @@ impl Floor {
         });
     }
 
-    pub(super) fn cap_queued_priority(&mut self, turn: &mut Turn, seat: Seat, max_priority: u8) {
+    /// Returns whether `seat` has a request that was above `max_priority`.
+    pub(super) fn cap_queued_priority(
+        &mut self,
+        turn: &mut Turn,
+        seat: Seat,
+        max_priority: u8,
+    ) -> bool {
         let above_cap = |entry: &Entry| entry.seat == seat && entry.priority > max_priority;
-        let Some(index) = self.queue.find(above_cap) else { return };
+        let Some(index) = self.queue.find(above_cap) else { return false };
         let index = self.queue.update(index, |entry| {
             entry.priority = max_priority;
             entry.requested_priority = entry.requested_priority.min(max_priority);
@@ -355,10 +389,6 @@ impl Floor {
         if self.queue.entries()[index].stage != Stage::Unconfirmed {
             self.report_queued(turn, index);
         }
+        true
     }
-}
-
-pub(super) fn deny(turn: &mut Turn, seat: Seat, cause: DenyCause, phrase: &[u8]) {
-    turn.sink.tell(seat, Notice::Deny { cause, phrase });
-    turn.sink.report(Some(seat), EventKind::Denied { cause });
 }

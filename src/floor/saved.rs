@@ -73,7 +73,9 @@ impl Repeat {
 
 impl Burst {
     fn moved(mut self, shift: Shift, talker: Seat) -> Self {
-        shift.apply(self.speaking_since.iter_mut().chain([&mut self.heard_at]));
+        shift.apply(
+            self.speaking_since.iter_mut().chain([&mut self.granted_at, &mut self.heard_at]),
+        );
         let repeats = self.granted_repeat.iter_mut().chain(&mut self.taken_repeat);
         repeats.for_each(|repeat| repeat.shift(shift));
         if let Some(revocation) = &mut self.revocation {

@@ -105,6 +105,7 @@ impl Floor {
         if !speech.silent {
             burst.heard_at = turn.now;
         }
+        burst.packets = burst.packets.saturating_add(1);
         burst.speaking_since.get_or_insert(turn.now);
         burst.granted_repeat = None;
         if delayed { MediaVerdict::Delay } else { MediaVerdict::Forward }

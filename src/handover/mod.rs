@@ -1,11 +1,11 @@
 //! An upgrade without a gap: a new process takes the sockets and the sessions from the running one.
 //!
 //! 1. The predecessor holds back the calls that change who is there, and sends its listeners, its
-//!    media sockets and a copy of every session, while its workers go on.
+//!    media sockets and a copy of every session and its history, while its workers go on.
 //! 2. Worker by worker, it stops receiving, sends what it has queued, and passes on what has changed
 //!    since the copy. The successor then reads the same sockets, where datagrams have waited meanwhile.
-//! 3. The store changes hands, and the successor says that it has it all. Until the predecessor
-//!    agrees, it can still take everything back.
+//! 3. The latest events and the store change hands, and the successor says that it has it all.
+//!    Until the predecessor agrees, it can still take everything back.
 //!
 //! The messages are promised as the stored format is, since they pass between two releases.
 
@@ -22,6 +22,7 @@ pub use door::{Door, Errand, connect, reload};
 pub use successor::{Inheritance, take_over};
 
 use crate::config::MediaAddresses;
+use crate::node::{EventRemainder, Histories};
 use crate::shard::{Remainder, SavedSession};
 
 /// The successor makes its SSRCs from this far beyond the predecessor's.
@@ -42,7 +43,7 @@ enum Message {
         port: u16,
         interface: usize,
     },
-    Sessions(Vec<SavedSession>),
+    Sessions(Vec<SavedSession>, Histories),
     /// The end of one worker's copy.
     Copied,
     /// Every copy is in place.
@@ -50,6 +51,8 @@ enum Message {
     Remainder(Remainder),
     /// That worker's sockets are being read again.
     Live,
+    /// Behind the last worker, so that no datagram waits for it.
+    Events(EventRemainder),
     StoreIsFree,
     Commit,
     Farewell,

@@ -42,7 +42,8 @@ impl Predecessor<'_> {
         let node = self.host.node().ok();
         let copied = self
             .copy(&mut channel, node.as_deref(), format)
-            .inspect_err(|error| channel.report(error))?;
+            .inspect_err(|error| channel.report(error))
+            .inspect_err(|_| node.iter().for_each(|node| node.forget_copy()))?;
         let _calls = self.host.calls.blocking_write();
         let mut given = Given::default();
         let Err(error) = self.give(&mut channel, node.as_deref(), copied, &mut given) else {
@@ -60,6 +61,7 @@ impl Predecessor<'_> {
             shows(&process, PollFlags::IN);
         }
         if let Some(node) = node {
+            node.forget_copy();
             node.skip_ssrcs(2 * SERIAL_LEAD);
             (0..given.paused_workers).try_for_each(|worker| node.resume(worker))?;
         }
@@ -120,6 +122,9 @@ impl Predecessor<'_> {
             channel.expect(&Message::Live)?;
             tracing::info!(worker, pause_us = began.elapsed().as_micros(), "moved");
         }
+        if let Some(node) = node {
+            channel.send(&Message::Events(node.event_remainder()))?;
+        }
         given.store = true;
         self.host.release_store();
         channel.send(&Message::StoreIsFree)?;
@@ -146,6 +151,7 @@ fn copy_worker(channel: &mut Channel, node: &Node, worker: usize) -> Result<Vec<
             return channel.send(&Message::Copied).map(|()| ids);
         }
         ids.extend(page.iter().map(|session| session.id.clone()));
-        channel.send(&Message::Sessions(page))?;
+        let histories = node.copy_histories(&page);
+        channel.send(&Message::Sessions(page, histories))?;
     }
 }

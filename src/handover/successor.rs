@@ -90,6 +90,8 @@ fn take_workers(
         node.go_live(worker, pairs, sessions)?;
         channel.send(&Message::Live)?;
     }
+    let (Message::Events(events), _) = channel.receive()? else { return Err(out_of_turn()) };
+    node.inherit_events(events);
     node.open_first_pairs()?;
     Ok(node)
 }
@@ -106,7 +108,8 @@ fn take_copy(
                 let too_few = |_| StartError::new("there is no room for more descriptors");
                 sockets.push((port, interface, descriptors.try_into().map_err(too_few)?));
             }
-            (Message::Sessions(page), _) => {
+            (Message::Sessions(page, histories), _) => {
+                node.inherit_histories(&page, histories);
                 ids.extend(page.iter().map(|session| session.id.clone()));
                 // An upgrade must drop nobody.
                 if let Some(unfit) = node.take_in(worker, page, Freshness::Exact)?.first() {

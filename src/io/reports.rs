@@ -2,7 +2,7 @@
 
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd};
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
 use std::time::SystemTime;
 
 use crossbeam::queue::{ArrayQueue, SegQueue};
@@ -16,14 +16,17 @@ use crate::shard::Shard;
 
 const MAX_EVENTS: usize = 16_384;
 
+/// With this many waiting, the admin side is woken even if it would have come by itself.
+const MANY_EVENTS: usize = MAX_EVENTS / 8;
+
 #[derive(Debug)]
 pub struct Reports {
     pub events: ArrayQueue<Event<SystemTime>>,
     pub lost_events: AtomicU64,
     /// Sessions that ended by themselves, each with the revision of its last PUT. None may be lost.
     pub ended_sessions: SegQueue<(Id, u64)>,
-    /// While nobody reads the event stream, workers discard their events.
-    pub subscribers: AtomicUsize,
+    /// The admin side sleeps until it is told of an event. While they keep coming, it comes for them.
+    is_asleep: AtomicBool,
     /// Some worker has changes for the store.
     pub has_changes: AtomicBool,
     bell: Bell,
@@ -35,7 +38,7 @@ impl Reports {
             events: ArrayQueue::new(MAX_EVENTS),
             lost_events: AtomicU64::new(0),
             ended_sessions: SegQueue::new(),
-            subscribers: AtomicUsize::new(0),
+            is_asleep: AtomicBool::new(false),
             has_changes: AtomicBool::new(false),
             bell: Bell::new()?,
         })
@@ -52,25 +55,35 @@ impl Reports {
         self.bell.ring();
     }
 
-    /// Takes what `shard` has to report.
-    pub(super) fn collect(&self, shard: &mut Shard, clock: &Clock) {
-        let (mut news, mut lost) = (false, shard.take_lost_events());
+    /// For the admin side: asks to be woken for the next event. Returns false if one has come.
+    pub fn may_sleep(&self) -> bool {
+        self.is_asleep.store(true, Ordering::Relaxed);
+        // With the fence in `collect`: either the worker sees the flag, or this sees its event.
+        fence(Ordering::SeqCst);
+        self.events.is_empty() && self.lost_events.load(Ordering::Relaxed) == 0
+    }
+
+    pub(super) fn announce_events(&self) {
+        self.bell.ring();
+    }
+
+    /// Takes what `shard` has to report. Returns whether that has to be announced.
+    pub(super) fn collect(&self, shard: &mut Shard, clock: &Clock) -> bool {
+        let (mut has_news, mut lost) = (false, shard.take_lost_events());
         while let Some(ended) = shard.next_ended_session() {
             self.ended_sessions.push(ended);
-            news = true;
         }
         while let Some(event) = shard.next_event() {
-            if self.subscribers.load(Ordering::Relaxed) > 0 {
-                let event = event.map_time(|moment| clock.wall_time(moment));
-                lost += u64::from(self.events.push(event).is_err());
-                news = true;
-            }
+            let event = event.map_time(|moment| clock.wall_time(moment));
+            lost += u64::from(self.events.push(event).is_err());
+            has_news = true;
         }
         if lost > 0 {
             self.lost_events.fetch_add(lost, Ordering::Relaxed);
         }
-        if news {
-            self.bell.ring();
+        has_news && {
+            fence(Ordering::SeqCst);
+            self.is_asleep.swap(false, Ordering::Relaxed) || self.events.len() >= MANY_EVENTS
         }
     }
 }

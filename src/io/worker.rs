@@ -64,6 +64,8 @@ pub struct Worker {
     window: Window,
     /// The admin side has been told of the changes in the journal.
     has_announced: bool,
+    /// The admin side is to be woken for events, once the batch has left.
+    owes_announcement: bool,
     /// Its sockets are, or may be, read by a successor.
     paused: bool,
     stopping: bool,
@@ -109,6 +111,7 @@ impl Worker {
             measured: Totals::default(),
             window: Window::new(settings.batch_window)?,
             has_announced: false,
+            owes_announcement: false,
             paused: false,
             stopping: false,
         })
@@ -133,7 +136,8 @@ impl Worker {
         Ok(())
     }
 
-    /// Follows any change of who is here: closes the ports that nobody is on, and shows the load.
+    /// Follows any change of who is here: closes the ports that nobody is on, shows the load, and
+    /// passes the events on.
     pub fn settle(&mut self) {
         while let Some(pair) = self.shard.take_unused_ports() {
             if let Some(pair) = self.sockets.remove(pair) {
@@ -141,6 +145,11 @@ impl Worker {
             }
         }
         self.mailbox.load.set_participants(self.population());
+        self.report();
+    }
+
+    fn report(&mut self) {
+        self.owes_announcement |= self.reports.collect(&mut self.shard, &self.clock);
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = &SocketPair> {
@@ -206,7 +215,7 @@ impl Worker {
             commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
 
             if self.paused {
-                self.reports.collect(&mut self.shard, &self.clock);
+                self.report();
                 self.exchange((self.stopping || !commands.is_empty()).then_some(Duration::ZERO))?;
                 continue;
             }
@@ -216,7 +225,7 @@ impl Worker {
             if population != self.population() {
                 self.settle();
             }
-            self.reports.collect(&mut self.shard, &self.clock);
+            self.report();
             if self.shard.has_changes() && !std::mem::replace(&mut self.has_announced, true) {
                 self.reports.announce_changes();
             }
@@ -267,7 +276,13 @@ impl Worker {
         for send in &self.batch.sends {
             self.stats.count_attempt(send.traffic(), send.len());
         }
+        // The admin thread may share this core, and must not get it ahead of a Granted.
+        let announces = std::mem::take(&mut self.owes_announcement);
+        let timeout = if announces { Some(Duration::ZERO) } else { timeout };
         self.backend.exchange(&self.batch, timeout, &mut self.received, &mut self.stats)?;
+        if announces {
+            self.reports.announce_events();
+        }
         self.batch.clear_sends();
         self.batch.released.drain(..).for_each(|buffer| self.backend.recycle(buffer));
         Ok(())

@@ -1,6 +1,7 @@
 //! What the event stream reports.
 
 use std::net::SocketAddr;
+use std::time::SystemTime;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -8,7 +9,7 @@ use utoipa::ToSchema;
 use super::{Flow, Id};
 
 /// One server-sent event.
-#[derive(Debug, Clone, PartialEq, Serialize, ToSchema)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Event<Time> {
     #[serde(flatten)]
     pub kind: EventKind,
@@ -32,7 +33,28 @@ impl<Time> Event<Time> {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+impl Event<SystemTime> {
+    /// The `count` of `missed` when there is no telling.
+    pub const UNKNOWN_COUNT: u64 = 0;
+
+    /// Stands in the place of `count` events.
+    pub fn missed(count: u64, time: SystemTime) -> Self {
+        let kind = EventKind::Missed { count };
+        Self { kind, time, session: None, participant: None, floor: None }
+    }
+
+    /// As the API shows it.
+    pub fn into_document(self) -> Event<String> {
+        self.map_time(|time| humantime::format_rfc3339_micros(time).to_string())
+    }
+
+    /// One line, whatever the ids hold.
+    pub fn into_json(self) -> String {
+        serde_json::to_string(&self.into_document()).expect("an event has only strings as keys")
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "type", rename_all = "snake_case")]
 pub enum EventKind {
     SessionCreated,
@@ -49,6 +71,10 @@ pub enum EventKind {
         #[schema(value_type = String)]
         address: SocketAddr,
     },
+    /// The floor was asked for. A retransmission is no further request.
+    Requested {
+        priority: u8,
+    },
     Granted {
         priority: u8,
         waited_ms: u64,
@@ -56,7 +82,7 @@ pub enum EventKind {
     Denied {
         cause: DenyCause,
     },
-    /// A request entered the queue, or changed its priority.
+    /// A request entered the queue, or its priority, rank or timestamp changed.
     Queued {
         priority: u8,
         position: usize,
@@ -68,8 +94,19 @@ pub enum EventKind {
     Revoked {
         cause: RevokeCause,
     },
+    /// The record of one burst.
     BurstEnded {
         cause: BurstEnd,
+        /// Why it was revoked, if it was.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        #[schema(nullable = false)]
+        revoke_cause: Option<RevokeCause>,
+        /// From the grant to the end.
+        duration_ms: u64,
+        /// From the request to the grant.
+        waited_ms: u32,
+        /// The talker's RTP packets that the floor let through.
+        packets: u32,
     },
     Idle,
     /// T4 ran out.
@@ -78,7 +115,13 @@ pub enum EventKind {
     ModerationRequested {
         priority: u8,
     },
+    /// The moderator has let a request into the queue.
+    Confirmed,
     Approved,
+    /// What becomes of the request follows.
+    ModerationTimedOut {
+        cause: ModerationTimeout,
+    },
     /// The client of a pre-established session accepted Connect.
     Connected,
     ConnectFailed {
@@ -87,13 +130,13 @@ pub enum EventKind {
     Disconnected {
         acknowledged: bool,
     },
-    /// This reader, or the node, fell behind and lost this many events.
+    /// This reader, or the node, fell behind and lost this many events. 0 says that some may be lost.
     Missed {
         count: u64,
     },
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum SessionEnd {
     Deleted,
@@ -102,14 +145,14 @@ pub enum SessionEnd {
     Expired,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum LeaveCause {
     Deleted,
     UnpermittedMedia,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum DenyCause {
     Taken,
@@ -123,7 +166,7 @@ pub enum DenyCause {
     QueueFull,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum DequeueCause {
     Cancelled,
@@ -143,7 +186,7 @@ pub enum RevokeCause {
     Operator,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum BurstEnd {
     Released,
@@ -151,9 +194,19 @@ pub enum BurstEnd {
     Silence,
     Revoked,
     Left,
+    SessionEnded,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, ToSchema)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum ModerationTimeout {
+    /// The moderator's handset did not confirm the request.
+    NoAnswer,
+    /// Nobody approved or rejected it in time.
+    NoDecision,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum ConnectFailure {
     Busy,

@@ -1,73 +1,94 @@
-//! Takes the workers' events and gives each to every reader, at that reader's own pace.
+//! Takes the workers' events into the node's log and the sessions' histories.
 
 use std::io;
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::SystemTime;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, SystemTime};
 
-use tokio::sync::broadcast::{self, error::RecvError};
+use tokio::sync::watch;
 
-use super::Node;
-use crate::io::Reports;
-use crate::model::{Event, EventKind};
+use super::history::Archive;
+use super::{EventLog, Node};
+use crate::config::Config;
+use crate::model::{Event, Refusal};
 
-/// How far a reader may fall behind before it misses events.
-const BACKLOG: usize = 16_384;
-
-/// Readers get a turn after this many events.
+/// Readers and calls get a turn after this many events.
 const EVENTS_PER_TURN: usize = 256;
 
-pub struct Broadcast(broadcast::Sender<Event<SystemTime>>);
+/// While events keep coming, they are fetched this often, and no worker spends a wake-up on them.
+const GATHERING: Duration = Duration::from_millis(5);
 
-impl Broadcast {
-    pub fn new() -> Self {
-        Self(broadcast::Sender::new(BACKLOG))
-    }
+const FLUSH_TIMEOUT: Duration = Duration::from_millis(500);
 
-    fn send(&self, event: Event<SystemTime>) {
-        // An error means that the last reader has just gone.
-        let _ = self.0.send(event);
-    }
+pub struct Chronicle {
+    pub log: watch::Sender<EventLog>,
+    /// Held while events are taken from the workers, which keeps them in order.
+    histories: Mutex<Archive>,
 }
 
-pub struct Subscription {
-    events: broadcast::Receiver<Event<SystemTime>>,
-    reports: Arc<Reports>,
-}
-
-impl Subscription {
-    pub async fn next(&mut self) -> Option<Event<SystemTime>> {
-        match self.events.recv().await {
-            Ok(event) => Some(event),
-            Err(RecvError::Lagged(count)) => Some(missed(count)),
-            Err(RecvError::Closed) => None,
-        }
+impl Chronicle {
+    pub fn new(config: &Config) -> Self {
+        let histories = Mutex::new(Archive::new(config.history_events));
+        Self { log: watch::Sender::new(EventLog::new()), histories }
     }
-}
 
-impl Drop for Subscription {
-    fn drop(&mut self) {
-        self.reports.subscribers.fetch_sub(1, Ordering::Relaxed);
+    pub fn histories(&self) -> MutexGuard<'_, Archive> {
+        self.histories.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-pub fn missed(count: u64) -> Event<SystemTime> {
-    let (kind, time) = (EventKind::Missed { count }, SystemTime::now());
-    Event { kind, time, session: None, participant: None, floor: None }
 }
 
 impl Node {
-    /// Every event from now on.
-    pub fn subscribe(&self) -> Subscription {
-        self.reports.subscribers.fetch_add(1, Ordering::Relaxed);
-        Subscription { events: self.broadcast.0.subscribe(), reports: Arc::clone(&self.reports) }
+    /// The log, with all that has happened by now.
+    pub fn event_log(&self) -> &watch::Sender<EventLog> {
+        self.gather(self.reports.events.len());
+        &self.chronicle.log
+    }
+
+    /// The histories, likewise.
+    pub(super) fn histories(&self) -> MutexGuard<'_, Archive> {
+        self.gather(self.reports.events.len());
+        self.chronicle.histories()
+    }
+
+    pub fn history(&self, session: &str) -> Result<Vec<Event<SystemTime>>, Refusal> {
+        self.directory()
+            .worker_of(session)
+            .ok_or_else(|| Refusal::not_found("session", session))?;
+        Ok(self.histories().read(session))
+    }
+
+    /// Gives the last events a moment to reach Redis.
+    pub(super) async fn flush_events(&self) {
+        let mut log = self.event_log().subscribe();
+        let is_flushed = log.wait_for(|log| log.published >= log.last());
+        let _ = tokio::time::timeout(FLUSH_TIMEOUT, is_flushed).await;
+    }
+
+    /// Takes up to `most` events from the workers. Returns whether there were any.
+    fn gather(&self, most: usize) -> bool {
+        let mut histories = self.chronicle.histories();
+        self.chronicle.log.send_if_modified(|log| {
+            let before = log.last();
+            for event in std::iter::from_fn(|| self.reports.events.pop()).take(most) {
+                histories.record(&event);
+                log.push(event);
+            }
+            // What was lost came behind what had filled the queue.
+            if self.reports.events.len() < EVENTS_PER_TURN
+                && let lost @ 1.. = self.reports.lost_events.swap(0, Ordering::Relaxed)
+            {
+                let (now, directory) = (SystemTime::now(), self.directory());
+                histories.note_loss(now, |session| directory.worker_of(session).is_some());
+                log.push(Event::missed(lost, now));
+            }
+            log.last() != before
+        })
     }
 
     /// Runs for as long as the node does.
     pub(super) async fn relay_reports(&self) -> io::Result<()> {
         let bell = self.reports.listen()?;
         loop {
-            bell.readable().await?.clear_ready();
             if let Some(keeper) = &self.keeper
                 && self.reports.has_changes.swap(false, Ordering::Acquire)
             {
@@ -75,13 +96,15 @@ impl Node {
             }
             // Locking the directory is what clears it of sessions that have ended.
             drop(self.directory());
-            while !self.reports.events.is_empty() {
-                let events = std::iter::from_fn(|| self.reports.events.pop());
-                events.take(EVENTS_PER_TURN).for_each(|event| self.broadcast.send(event));
+            let is_lively = self.gather(EVENTS_PER_TURN);
+            if self.reports.events.len() >= EVENTS_PER_TURN {
                 tokio::task::yield_now().await;
-            }
-            if let lost @ 1.. = self.reports.lost_events.swap(0, Ordering::Relaxed) {
-                self.broadcast.send(missed(lost));
+            } else if is_lively {
+                if let Ok(rung) = tokio::time::timeout(GATHERING, bell.readable()).await {
+                    rung?.clear_ready();
+                }
+            } else if self.reports.may_sleep() {
+                bell.readable().await?.clear_ready();
             }
         }
     }

@@ -181,7 +181,7 @@ impl Host {
             tracing::warn!("the last changes are not stored: {}", refusal.cause);
         }
         if let Some(cluster) = self.cluster() {
-            cluster.flush_events().await;
+            node.flush_events().await;
             let (cluster, host) = (Arc::clone(cluster), Arc::clone(self));
             let _ = tokio::task::spawn_blocking(move || cluster.leave(&host)).await;
         }

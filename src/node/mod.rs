@@ -2,7 +2,9 @@
 
 mod calls;
 mod directory;
+mod event_log;
 mod events;
+mod history;
 mod host;
 mod keeper;
 mod listing;
@@ -19,11 +21,12 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 pub use calls::Leave;
-pub use events::missed;
+pub use event_log::{EventLog, Life};
 pub use host::{Host, Phase};
 pub use listing::Filter;
 pub use placement::SESSION_WEIGHT;
 pub use start::StartError;
+pub use transfer::{EventRemainder, Histories};
 pub use vitals::Pulse;
 
 use crate::config::Config;
@@ -31,7 +34,7 @@ use crate::io::{Reports, Snapshot, Worker, WorkerThread};
 use crate::media::Ssrcs;
 use crate::model::Refusal;
 use directory::Directory;
-use events::Broadcast;
+use events::Chronicle;
 use keeper::Keeper;
 use placement::Capacity;
 use ports::PortPool;
@@ -48,7 +51,7 @@ pub struct Node {
     capacity: Capacity,
     ports: PortPool,
     reports: Arc<Reports>,
-    broadcast: Broadcast,
+    chronicle: Chronicle,
     ssrcs: Ssrcs,
     /// Absent if there is no store.
     keeper: Option<Keeper>,

@@ -7,7 +7,7 @@ use std::time::Duration;
 use rustix::thread::{CpuSet, sched_getaffinity};
 
 use super::directory::Directory;
-use super::events::Broadcast;
+use super::events::Chronicle;
 use super::keeper::Keeper;
 use super::{Capacity, Node, PortPool};
 use crate::config::{Config, ConfigError, Io, StoreSetting};
@@ -86,7 +86,7 @@ impl Node {
             capacity: Capacity::new(config),
             ports: PortPool::new(config),
             reports,
-            broadcast: Broadcast::new(),
+            chronicle: Chronicle::new(config),
             ssrcs,
             keeper: (config.store != StoreSetting::Memory).then(Keeper::default),
         })

@@ -12,7 +12,7 @@ use super::scribe::{Correspondence, Scribe};
 use super::{Desk, DropReason, relay};
 use crate::floor::{Floor, Seat, Turn};
 use crate::media::{DelayLine, Listeners, Terms, VIDEO_CLOCK_RATE};
-use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR};
+use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR, SessionEnd};
 use crate::time::{Moment, earliest};
 use crate::wire::NtpTime;
 
@@ -219,8 +219,7 @@ impl Session {
             },
         };
         let result = input(floor, &mut Turn { now, rules: &self.settings, sink: &mut scribe });
-        // An originator who waits for its first invitee is queued with no event.
-        let has_changed = scribe.has_reported || floor.queue_len() != queued_before;
+        let has_changed = scribe.has_reported;
 
         desk.stats.queue_depth = desk.stats.queue_depth + floor.queue_len() - queued_before;
         if !floor.is_delayed() {
@@ -260,6 +259,18 @@ impl Session {
         let participant = seat.map(|seat| self.roster[seat].id.clone());
         let session = Some(self.id.clone());
         desk.outbox.report(Event { kind, time: now, session, participant, floor: None });
+    }
+
+    /// Reports its end, behind the record of each burst that this cuts short.
+    pub fn report_end(&self, desk: &mut Desk, now: Moment, cause: SessionEnd) {
+        for NamedFloor { name, floor, .. } in &self.floors {
+            for (seat, kind) in floor.last_records(now) {
+                let (session, floor) = (Some(self.id.clone()), Some(name.clone()));
+                let participant = Some(self.roster[seat].id.clone());
+                desk.outbox.report(Event { kind, time: now, session, participant, floor });
+            }
+        }
+        self.report(desk, now, None, EventKind::SessionEnded { cause });
     }
 
     pub fn next_deadline(&self, now: Moment) -> Option<Moment> {

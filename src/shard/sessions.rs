@@ -139,7 +139,7 @@ impl Shard {
     fn end_session(&mut self, now: Moment, key: SessionKey, cause: SessionEnd) {
         let session = self.remove_session(now, key);
         self.desk.note(&session.id, None);
-        session.report(&mut self.desk, now, None, EventKind::SessionEnded { cause });
+        session.report_end(&mut self.desk, now, cause);
     }
 
     pub(super) fn remove_session(&mut self, now: Moment, key: SessionKey) -> Box<Session> {

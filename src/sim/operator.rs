@@ -80,7 +80,7 @@ impl World {
         shard
             .put_participant(self.now, SESSION, id(person).into(), document.clone(), Supply::NoMore)
             .unwrap();
-        let stimulus = self.oracle.put_participant(self.now, person, document);
+        let stimulus = self.oracle.put_participant(person, document);
         self.judge_call(stimulus);
         if profile.relayed {
             self.put_on_relay(person, true);

@@ -68,6 +68,7 @@ impl FloorModel {
     pub fn hear(&mut self, now: Moment, person: Person) -> bool {
         let Some(burst) = self.burst_of(person) else { return false };
         burst.heard_at = now;
+        burst.packets += 1;
         burst.speaking_since.get_or_insert(now);
         true
     }
@@ -114,8 +115,14 @@ impl FloorModel {
             return;
         };
         match event {
-            EventKind::Granted { priority, .. } => self.granted(step, person, priority),
-            EventKind::BurstEnded { cause } => self.burst_ended(step, person, cause),
+            EventKind::Granted { priority, waited_ms } => {
+                self.granted(step, person, priority, waited_ms)
+            }
+            EventKind::BurstEnded { cause, duration_ms, waited_ms, packets, .. } => {
+                let burst = self.burst_of(person).expect("it had the floor");
+                burst.check_record(step.now, (duration_ms, waited_ms, packets));
+                self.burst_ended(step, person, cause);
+            }
             EventKind::Revoked { cause } => self.revoked(step, person, cause),
             EventKind::ModerationRequested { priority } => {
                 let ask = self.take_ask(step, person).expect("only a request is moderated");
@@ -206,7 +213,7 @@ impl FloorModel {
         })
     }
 
-    fn granted(&mut self, step: &mut Step, talker: Person, priority: u8) {
+    fn granted(&mut self, step: &mut Step, talker: Person, priority: u8, waited_ms: u64) {
         let roll = step.roll;
         assert!(!self.talkers.has(talker), "unit-{talker} is granted twice");
         assert!(roll.most(talker) > 0, "a listener was granted");
@@ -233,6 +240,9 @@ impl FloorModel {
             rank,
             priority,
             overrides,
+            granted_at: step.now,
+            waited_ms,
+            packets: 0,
             heard_at: step.now,
             speaking_since: None,
             revoked_at: None,
@@ -281,6 +291,7 @@ impl FloorModel {
             BurstEnd::Silence => burst.falls_silent_at(roll.session.timers) <= step.now,
             BurstEnd::Revoked => burst.revoked_at.is_some(),
             BurstEnd::Left => roll.people[person].is_none(),
+            BurstEnd::SessionEnded => false,
         };
         assert!(justified, "{burst:?} ended as {cause:?} for no reason");
         step.coverage.note_if(Rare::TooManyTalkers, is_too_many);

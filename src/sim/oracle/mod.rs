@@ -93,12 +93,7 @@ impl Oracle {
         self.messages.note_roll(&self.roll);
     }
 
-    pub fn put_participant(
-        &mut self,
-        now: Moment,
-        person: Person,
-        document: model::Participant,
-    ) -> Stimulus {
+    pub fn put_participant(&mut self, person: Person, document: model::Participant) -> Stimulus {
         let (rank, floor) = (document.rank, usize::from(document.implicit_floor.is_some()));
         let former = self.roll.people[person].as_ref().map(|it| (it.rank, self.roll.most(person)));
         let asks = self.roll.people[person].insert(document).implicit_request;
@@ -120,10 +115,7 @@ impl Oracle {
         let waits_for_invitee = self.roll.members(floor).count() == 1
             && self.roll.session.indication == Indication::Confirmed
             && !self.roll.needs_approval(floor, person);
-        if waits_for_invitee {
-            self.floors[floor].queue.add(now, ask, true);
-            self.coverage.note(Rare::OriginatorWaited);
-        }
+        self.coverage.note_if(Rare::OriginatorWaited, waits_for_invitee);
         Stimulus::Request(ask)
     }
 

@@ -13,6 +13,9 @@ pub struct Burst {
     pub rank: Rank,
     pub priority: u8,
     pub overrides: bool,
+    pub granted_at: Moment,
+    pub waited_ms: u64,
+    pub packets: u32,
     pub heard_at: Moment,
     pub speaking_since: Option<Moment>,
     pub revoked_at: Option<Moment>,
@@ -26,6 +29,11 @@ impl Burst {
 
     pub fn falls_silent_at(&self, timers: Timers) -> Moment {
         self.heard_at + millis(if self.overrides { timers.t11_ms } else { timers.t1_ms })
+    }
+
+    pub fn check_record(&self, now: Moment, (duration_ms, waited_ms, packets): (u64, u32, u32)) {
+        let expected = (now.since(self.granted_at).as_millis(), self.waited_ms, self.packets);
+        assert_eq!((duration_ms.into(), waited_ms.into(), packets), expected, "{self:?}");
     }
 
     pub fn check_timers(&self, now: Moment, timers: Timers) {

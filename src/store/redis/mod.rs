@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 pub use link::{Endpoint, Link};
-pub use stream::Position;
+pub use stream::{EventBatch, Position, Reading};
 pub use tenure::{Identity, Tenure, Vitals, with_commas};
 pub use view::{Slot, View, Whereabouts};
 

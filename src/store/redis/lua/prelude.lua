@@ -44,7 +44,7 @@ end
 local function hold(epoch)
   redis.call('HSET', key('slot', me.slot), 'holder', me.node, 'epoch', epoch, 'token', me.token,
     'peer_url', me.peer_url, 'advertise_ip', me.advertise_ip, 'media_ip', me.media_ip,
-    'media_ports', me.media_ports, 'write_serial', me.acknowledged, 'event_serial', 0)
+    'media_ports', me.media_ports, 'write_serial', me.acknowledged)
   redis.call('SADD', key('slots'), me.slot)
   redis.call('SET', key('lease', me.slot), me.node, 'PX', me.lease_ms)
   redis.call('SET', key('born'), now_ms(), 'NX')
