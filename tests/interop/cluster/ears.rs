@@ -25,6 +25,8 @@ impl<'a> Ears<'a> {
             let [media, floor] = dscps(node);
             rules += &format!(
                 "add counter ip ears node{node}
+                 add counter ip ears speech{node}
+                 add rule ip ears listen ip dscp {media} counter name speech{node}
                  add rule ip ears listen ip dscp {{ {media}, {floor} }} counter name node{node}
                  add rule ip ears listen ip dscp {media} add @hearing {{ udp dport }}\n"
             );
@@ -35,7 +37,15 @@ impl<'a> Ears<'a> {
 
     /// Media and floor messages, under any source address.
     pub fn packets_from(&self, node: usize) -> u64 {
-        let counter = format!("list counter ip ears node{node}");
+        self.count(&format!("node{node}"))
+    }
+
+    pub fn speech_from(&self, node: usize) -> u64 {
+        self.count(&format!("speech{node}"))
+    }
+
+    fn count(&self, counter: &str) -> u64 {
+        let counter = format!("list counter ip ears {counter}");
         packets_in(self.0.run(&["nft", "--json", &counter], "").as_bytes())
     }
 

@@ -95,13 +95,16 @@ impl<'a> Cluster<'a> {
         self.retire(node, heard);
     }
 
-    /// Like a pause, but the node cannot stand down before it has sent that speech.
-    pub fn pause_and_cut_off(&mut self) {
+    /// Like a pause, but the node cannot stand down before it has sent that speech. Returns
+    /// whether any was heard: a node that wakes to its timers first may end the bursts by T1.
+    pub fn pause_and_cut_off(&mut self) -> bool {
         let (node, heard) = self.replace(SLOTS[1], |nodes, node| nodes.signal(node, Signal::STOP));
-        let stopped = fenced();
+        let (stopped, speech) = (fenced(), self.ears.speech_from(node));
         self.nodes.cut_off_from_redis(node);
         self.nodes.signal(node, Signal::CONT);
         self.reconnect_once_it_sends(node, heard, stopped);
+        self.settle();
+        self.ears.speech_from(node) > speech
     }
 
     /// The node goes on as an owner, and tells its members that their talkers fell silent.

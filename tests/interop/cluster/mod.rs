@@ -85,9 +85,8 @@ fn the_checks_notice_a_missing_fence_and_a_missing_session() {
         fs::write(&unfenced, source.replace("name fenced drop", "name fenced")).unwrap();
 
         let mut cluster = Cluster::start(&site, &scale, Path::new(&unfenced));
-        cluster.pause_and_cut_off();
+        assert!((0..5).any(|_| cluster.pause_and_cut_off()), "no stale speech got through");
         assert_ne!(cluster.from_former_owners, 0);
-        cluster.settle();
         let mut expected = Vec::new();
         let (results, broken) = cluster.audit(|ledger| {
             let member = ledger.present.iter().find(|path| path.ends_with("unit")).unwrap();
