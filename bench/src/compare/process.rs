@@ -39,8 +39,18 @@ impl Process {
     }
 
     pub fn resident_bytes(&self) -> Result<u64> {
+        self.bytes_in_status("VmRSS:")
+    }
+
+    /// Without the pages of files, which the kernel drops and reads again as it likes, and with
+    /// what it has swapped out.
+    pub fn own_bytes(&self) -> Result<u64> {
+        Ok(self.bytes_in_status("RssAnon:")? + self.bytes_in_status("VmSwap:")?)
+    }
+
+    fn bytes_in_status(&self, label: &str) -> Result<u64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
-        let kib = status.split_whitespace().skip_while(|&word| word != "VmRSS:").nth(1);
+        let kib = status.split_whitespace().skip_while(|&word| word != label).nth(1);
         Ok(kib.with_context(|| format!("{} has ended", self.name))?.parse::<u64>()? * 1024)
     }
 }

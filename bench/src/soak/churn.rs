@@ -109,10 +109,12 @@ impl Churn {
     fn end_oldest(&mut self, random: &mut Rng) -> Result<()> {
         let Some(visit) = self.visits.pop_front() else { return Ok(()) };
         let (api, session) = (&self.api, &visit.session);
-        api.get(&match random.u8(..3) {
+        api.get(&match random.u8(..5) {
             0 => format!("/v1/sessions/{session}/participants"),
             1 => format!("/v1/sessions/{session}/floors/speech"),
-            _ => "/v1/sessions?limit=10".to_owned(),
+            2 => format!("/v1/sessions/{session}/history"),
+            3 => format!("/v1/sessions?search={session}"),
+            _ => "/v1/node".to_owned(),
         })?;
         api.leave(session, random.usize(..=LISTENERS))?;
         if random.u8(..5) == 0 {

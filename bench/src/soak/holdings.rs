@@ -31,7 +31,7 @@ impl Holdings {
         let from_scrape = Self::in_scrape(&node.api.metrics()?);
         let process = format!("/proc/{}", node.process.child.id());
         Ok(Self {
-            resident_bytes: node.process.resident_bytes()?,
+            resident_bytes: node.process.own_bytes()?,
             descriptors: fs::read_dir(format!("{process}/fd"))?.count(),
             threads: fs::read_dir(format!("{process}/task"))?.count(),
             udp_sockets: fs::read_to_string(format!("{process}/net/udp"))?.lines().skip(1).count(),

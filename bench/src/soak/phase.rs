@@ -96,7 +96,7 @@ impl<'a> Phase<'a> {
             if elapsed >= scrape_at {
                 scrape_at = elapsed + SCRAPE_EVERY;
                 round = round.and(self.node.api.metrics().map(drop));
-                let resident = self.node.process.resident_bytes()?;
+                let resident = self.node.process.own_bytes()?;
                 load.memory.push((elapsed.as_secs_f64(), resident));
                 if elapsed >= progress_at {
                     progress_at += PROGRESS_EVERY;
