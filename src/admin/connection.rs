@@ -15,6 +15,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream, UnixStream};
 use tokio_io_timeout::TimeoutWriter;
 
+use super::capture::PCAPNG;
 use super::guard::Caller;
 use super::reply::Response;
 use super::seats::{Seat, Seats, Standing};
@@ -61,7 +62,8 @@ impl Visit {
 
     fn conclude(&self, mut response: Response) -> Response {
         let headers = response.headers_mut();
-        let is_stream = headers.get(CONTENT_TYPE).is_some_and(|it| it == "text/event-stream");
+        let is_stream =
+            headers.get(CONTENT_TYPE).is_some_and(|it| it == "text/event-stream" || it == PCAPNG);
         self.note(if is_stream { Standing::Streaming } else { Standing::Idle });
         if self.seat.as_ref().is_some_and(Seat::gives_way) {
             headers.insert(CONNECTION, HeaderValue::from_static("close"));

@@ -10,11 +10,11 @@ use http_body_util::BodyExt;
 use hyper::StatusCode;
 use hyper::header::{CONNECTION, HeaderValue};
 
-use super::Admin;
 use super::peers::PeerError;
 use super::reply::{Outcome, Problem, Response};
 use super::request::Request;
 use super::routes::{self, Resource};
+use super::{Admin, capture};
 use crate::cluster::Cluster;
 use crate::model::{Id, Refusal};
 use crate::store::redis::{Slot, View, Whereabouts};
@@ -148,7 +148,10 @@ impl Call<'_> {
         self.cluster.count_forwarded();
         let mut response = self.admin.peers.send(&slot.peer_url, request).await?;
         response.headers_mut().remove(CONNECTION);
-        Ok(response.map(BodyExt::boxed_unsync))
+        let response = response.map(BodyExt::boxed_unsync);
+        let is_capture =
+            matches!(self.resource, Resource::Capture(_)) && response.status().is_success();
+        Ok(if is_capture { capture::pass_on(self.admin, response) } else { response })
     }
 }
 

@@ -29,6 +29,8 @@ pub enum Need {
     Probe,
     Metrics,
     Api,
+    /// A call that gives what people say, which the read-only token may not make.
+    Speech,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,12 +78,12 @@ impl Guard {
         }
         refuse_foreign_pages(request)?;
         match (caller, need, &self.token) {
-            (Caller::Monitor, Need::Api, _) => {
+            (Caller::Monitor, Need::Api | Need::Speech, _) => {
                 let cause = "this listener serves only /metrics, /healthz and /readyz";
                 Err(Problem::new(StatusCode::NOT_FOUND, cause))
             }
             (Caller::Monitor, ..) | (_, Need::Probe, Some(_)) => Ok(Admission::Public),
-            (.., Some(token)) => self.authorize(token, request).map(|()| Admission::Trusted),
+            (.., Some(token)) => self.authorize(token, request, need).map(|()| Admission::Trusted),
             _ if self.is_mutual => Ok(Admission::Trusted),
             // A page whose name was made to point here counts as our own, but it keeps that name.
             _ if header(request, HOST).is_none_or(|host| self.answers_to(host)) => {
@@ -91,13 +93,16 @@ impl Guard {
         }
     }
 
-    fn authorize(&self, token: &Secret, request: &Request) -> Result<(), Problem> {
+    fn authorize(&self, token: &Secret, request: &Request, need: Need) -> Result<(), Problem> {
         let credentials = header(request, AUTHORIZATION).and_then(|value| value.split_once(' '));
         let bearer = credentials.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"));
         let cause = match bearer.map(|(_, offered)| offered.trim()) {
             Some(offered) if token.matches(offered) => return Ok(()),
             Some(offered) if self.read_token.as_ref().is_some_and(|it| it.matches(offered)) => {
                 return match *request.method() {
+                    _ if need == Need::Speech => {
+                        Err(forbidden("Authorization", "a capture needs the read-write token"))
+                    }
                     Method::GET | Method::HEAD => Ok(()),
                     _ => Err(forbidden("Authorization", "this token allows only GET and HEAD")),
                 };

@@ -1,5 +1,6 @@
 //! The HTTP side: the control API, the event stream, metrics and health.
 
+mod capture;
 mod checks;
 mod cluster;
 mod connection;

@@ -6,7 +6,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::openapi::{self, Content, ObjectBuilder, Ref, Required, ResponseBuilder, Type};
 
 use super::reply::{PROBLEM_JSON, Problem};
-use super::{cluster, events, floors, node, overview, participants, sessions};
+use super::{capture, cluster, events, floors, node, overview, participants, sessions};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -29,6 +29,7 @@ use super::{cluster, events, floors, node, overview, participants, sessions};
         sessions::get,
         sessions::put,
         sessions::delete,
+        capture::stream,
         participants::list,
         participants::get,
         participants::put,

@@ -10,7 +10,9 @@ use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
-use super::{Admin, cluster, events, floors, node, overview, participants, proxy, sessions};
+use super::{
+    Admin, capture, cluster, events, floors, node, overview, participants, proxy, sessions,
+};
 use crate::model::Id;
 
 #[derive(Clone)]
@@ -25,6 +27,7 @@ pub enum Resource {
     Events,
     Sessions,
     Session(Id),
+    Capture(Id),
     Participants(Id),
     Participant(Id, Id),
     Floor(floors::Path),
@@ -53,6 +56,7 @@ impl Resource {
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
+            ["v1", "sessions", s, "capture"] => Self::Capture(id("session", s)?),
             ["v1", "sessions", s, "participants"] => Self::Participants(id("session", s)?),
             ["v1", "sessions", s, "participants", p] => {
                 Self::Participant(id("session", s)?, id("participant", p)?)
@@ -77,6 +81,7 @@ impl Resource {
     pub fn session(&self) -> Option<&Id> {
         match self {
             Self::Session(s) | Self::Participants(s) | Self::Participant(s, _) => Some(s),
+            Self::Capture(s) => Some(s),
             Self::Floor(f) | Self::Grant(f) | Self::Revoke(f) | Self::Request(f, _) => {
                 Some(&f.session)
             }
@@ -105,6 +110,7 @@ async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) 
     let need = match resource {
         Ok(Resource::Health | Resource::Readiness) => Need::Probe,
         Ok(Resource::Metrics) => Need::Metrics,
+        Ok(Resource::Capture(_)) => Need::Speech,
         _ => Need::Api,
     };
     if admin.guard.admit(visit.caller, &request, need)? == Admission::Trusted {
@@ -155,6 +161,7 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,
         (Method::DELETE, Resource::Session(s)) => sessions::delete(admin, s).await,
+        (Method::GET, Resource::Capture(s)) => capture::stream(admin, s).await,
         (Method::GET, Resource::Participants(s)) => participants::list(admin, s, &request).await,
         (Method::GET, Resource::Participant(s, p)) => {
             participants::get(admin, s, p, &request).await

@@ -8,7 +8,7 @@ use super::backend::Traffic;
 use super::buffers::{Buffers, PAYLOAD_AT};
 use super::sockets::Sockets;
 use crate::media::Leg;
-use crate::shard::{BufferId, Transmit};
+use crate::shard::{BufferId, TapId, Transmit};
 
 /// A send costs about 4 us, and a Request that has just arrived waits for the batch under way.
 pub const MAX_SENDS: usize = 64;
@@ -57,6 +57,8 @@ impl Source {
 pub struct Batch {
     pub sends: Vec<Outgoing>,
     copies: Vec<u8>,
+    /// Where in `sends` the tap changes. Empty unless a captured session has sends.
+    taps: Vec<(usize, Option<TapId>)>,
     /// Free once the sends are done.
     pub released: Vec<BufferId>,
 }
@@ -67,6 +69,7 @@ impl Batch {
         Self {
             sends: Vec::with_capacity(MAX_SENDS),
             copies: Vec::with_capacity(MAX_SENDS * max_len),
+            taps: Vec::with_capacity(MAX_SENDS + 1),
             released: Vec::with_capacity(buffers),
         }
     }
@@ -78,7 +81,14 @@ impl Batch {
         }
     }
 
+    pub fn sends_of(&self, tap: TapId) -> impl Iterator<Item = &Outgoing> {
+        let ends = self.taps.iter().skip(1).map(|&(start, _)| start).chain([self.sends.len()]);
+        let runs = self.taps.iter().zip(ends).filter(move |((_, of), _)| *of == Some(tap));
+        runs.flat_map(|(&(start, _), end)| &self.sends[start..end])
+    }
+
     pub fn clear_sends(&mut self) {
+        self.taps.clear();
         self.sends.clear();
         self.copies.clear();
     }
@@ -134,5 +144,14 @@ impl Transmit for Filler<'_> {
 
     fn release(&mut self, buffer: BufferId) {
         self.batch.released.push(buffer);
+    }
+
+    fn attribute(&mut self, tap: Option<TapId>) {
+        let Batch { taps, sends, .. } = self.batch;
+        if taps.last().and_then(|&(_, last)| last) != tap {
+            // A turn may have sent nothing, and there is room for only one change a send.
+            taps.pop_if(|(start, _)| *start == sends.len());
+            taps.push((sends.len(), tap));
+        }
     }
 }

@@ -11,6 +11,7 @@ mod backend;
 mod batch;
 mod bell;
 mod buffers;
+mod capture;
 mod clock;
 mod load;
 mod mailbox;
@@ -23,8 +24,9 @@ mod worker;
 mod xdp;
 
 pub use backend::BackendKind;
+pub use capture::{CaptureReader, Captured, Passage, Sighting, capture_ring};
 pub use load::Load;
-pub use mailbox::WorkerThread;
+pub use mailbox::{Mailbox, WorkerThread};
 pub use reports::Reports;
 pub use sockets::{PortLease, SocketPair, SocketSettings};
 pub use worker::{Snapshot, Worker, WorkerSettings};

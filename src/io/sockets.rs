@@ -118,6 +118,12 @@ impl SocketPair {
         &self.floor
     }
 
+    /// Has the kernel note when media arrives, as it always does for floor messages. If it will not,
+    /// a capture has the time at which the worker read the packet.
+    pub fn stamp_media(&self, is_on: bool) {
+        let _ = set_option(self.media.as_fd(), libc::SO_TIMESTAMPNS, is_on.into());
+    }
+
     /// Each port with the socket that receives on it, floor control first.
     pub fn sockets(&self) -> [(u16, &Socket); 2] {
         [(floor_port(self.pair()), &self.floor), (self.pair(), &self.media)]
@@ -218,6 +224,10 @@ impl Sockets {
         let media = if len <= NEVER_FRAGMENTED { &sockets.media_sender } else { &sockets.media };
         let socket = if port == sockets.pair() { media } else { &sockets.floor };
         Some((socket.as_raw_fd(), sockets.interface))
+    }
+
+    pub fn interface_of(&self, port: u16) -> Option<usize> {
+        Some(self.pairs[self.index_of(pair_of(port))?].interface)
     }
 
     pub fn kernel_drops(&self) -> u64 {

@@ -11,12 +11,14 @@ use rustix::thread::{CpuSet, sched_setaffinity, set_current_timer_slack};
 use super::backend::{Backend, BackendKind, IoStats, Traffic};
 use super::batch::Batch;
 use super::buffers::{Buffers, Received};
+use super::capture::{CaptureWriter, Captures};
 use super::clock::{Clock, thread_cpu_time};
 use super::load::Totals;
 use super::mailbox::{Command, Mailbox};
 use super::reports::Reports;
 use super::sockets::{SocketPair, Sockets};
 use super::window::Window;
+use crate::model::Refusal;
 use crate::shard::{
     self, Changes, DropReason, Incoming, Lease, Shard, Stats, is_floor_port, longest_version_of,
 };
@@ -57,6 +59,7 @@ pub struct Worker {
     sockets: Sockets,
     batch: Batch,
     received: Vec<Received>,
+    captures: Captures,
     stats: IoStats,
     mailbox: Mailbox,
     reports: Arc<Reports>,
@@ -103,6 +106,7 @@ impl Worker {
                 longest_version_of(settings.max_datagram_bytes).max(MAX_MESSAGE_LEN),
             ),
             received: Vec::with_capacity(count),
+            captures: Captures::default(),
             stats: IoStats::default(),
             mailbox,
             reports,
@@ -128,6 +132,8 @@ impl Worker {
             self.unwatch(&pair);
             return watched;
         }
+        // Off too, since a predecessor may have been capturing.
+        pair.stamp_media(self.captures.is_on());
         self.shard.add_ports(pair.pair(), pair.interface());
         self.sockets.insert(pair);
         Ok(())
@@ -145,6 +151,12 @@ impl Worker {
 
     pub fn pairs(&self) -> impl Iterator<Item = &SocketPair> {
         self.sockets.iter()
+    }
+
+    /// Copies the session's datagrams to `writer`, until the session or the reader has gone.
+    pub fn capture(&mut self, session: &str, writer: CaptureWriter) -> Result<(), Refusal> {
+        let place = (&mut self.shard, &self.sockets);
+        self.captures.start(place, session, writer, self.backend.buffers())
     }
 
     pub fn take_changes(&mut self) -> Changes {
@@ -267,6 +279,11 @@ impl Worker {
         for send in &self.batch.sends {
             self.stats.count_attempt(send.traffic(), send.len());
         }
+        if self.captures.is_on() {
+            let place = (&self.shard, &self.sockets);
+            self.captures.copy_sent(place, &self.batch, self.backend.buffers());
+            self.captures.sweep(&mut self.shard, &self.sockets);
+        }
         self.backend.exchange(&self.batch, timeout, &mut self.received, &mut self.stats)?;
         self.batch.clear_sends();
         self.batch.released.drain(..).for_each(|buffer| self.backend.recycle(buffer));
@@ -278,21 +295,29 @@ impl Worker {
     fn hand_over_datagrams(&mut self, now: Moment) {
         for floor_pass in [false, true] {
             for received in self.received.iter().filter(|r| is_floor_port(r.port) == floor_pass) {
-                let buffers = self.backend.buffers_mut();
+                let (buffers, is_captured) = (self.backend.buffers_mut(), self.captures.is_on());
+                if is_captured {
+                    self.captures.keep_original(received, buffers);
+                }
                 let (from, stamped) = (buffers.source(received), buffers.timestamp(received));
-                let lease = match buffers.payload(received).zip(from) {
+                let (lease, dropped) = match buffers.payload(received).zip(from) {
                     Some((bytes, from)) => {
                         let waited = stamped.and_then(|at| at.elapsed().ok());
                         let waited = waited.filter(|&waited| waited < LONGEST_SOCKET_WAIT);
                         let arrived_at = waited.map_or(now, |waited| self.clock.now() - waited);
                         let Received { port, buffer, .. } = *received;
-                        self.shard.receive(now, Incoming { port, from, bytes, buffer, arrived_at })
+                        let incoming = Incoming { port, from, bytes, buffer, arrived_at };
+                        self.shard.receive_and_explain(now, incoming)
                     }
                     None => {
                         self.shard.receive_too_large(received.len);
-                        Lease::Done
+                        (Lease::Done, Some(DropReason::TooLarge))
                     }
                 };
+                if is_captured {
+                    let place = (&self.shard, &self.sockets);
+                    self.captures.copy_received(place, received, buffers, dropped);
+                }
                 if lease == Lease::Done {
                     self.backend.recycle(received.buffer);
                 }

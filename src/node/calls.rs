@@ -202,7 +202,7 @@ impl Node {
     }
 }
 
-fn worker_of(directory: &Directory, session: &str) -> Result<usize, Refusal> {
+pub(super) fn worker_of(directory: &Directory, session: &str) -> Result<usize, Refusal> {
     directory.worker_of(session).ok_or_else(|| Refusal::not_found("session", session))
 }
 

@@ -1,6 +1,7 @@
 //! The node: starts the workers, places sessions on them, and passes the API's calls on.
 
 mod calls;
+mod capture;
 mod directory;
 mod events;
 mod host;
@@ -16,9 +17,10 @@ mod vitals;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use tokio::sync::oneshot;
+use tokio::sync::{Semaphore, oneshot};
 
 pub use calls::Leave;
+pub use capture::Capture;
 pub use events::missed;
 pub use host::{Host, Phase};
 pub use listing::Filter;
@@ -50,6 +52,7 @@ pub struct Node {
     reports: Arc<Reports>,
     broadcast: Broadcast,
     ssrcs: Ssrcs,
+    captures: Arc<Semaphore>,
     /// Absent if there is no store.
     keeper: Option<Keeper>,
 }

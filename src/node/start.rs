@@ -5,7 +5,9 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use rustix::thread::{CpuSet, sched_getaffinity};
+use tokio::sync::Semaphore;
 
+use super::capture::MAX_CAPTURES;
 use super::directory::Directory;
 use super::events::Broadcast;
 use super::keeper::Keeper;
@@ -88,6 +90,7 @@ impl Node {
             reports,
             broadcast: Broadcast::new(),
             ssrcs,
+            captures: Arc::new(Semaphore::new(MAX_CAPTURES)),
             keeper: (config.store != StoreSetting::Memory).then(Keeper::default),
         })
     }

@@ -35,7 +35,10 @@ impl Shard {
             Ok(Fate::Queued) => return Lease::Held,
             Ok(Fate::Copied) => {}
             Ok(Fate::Consumed(kind)) => stats.consumed[kind] += 1,
-            Err(reason) => stats.dropped[reason] += 1,
+            Err(reason) => {
+                stats.dropped[reason] += 1;
+                self.taps.last_drop = Some(reason);
+            }
         }
         Lease::Done
     }

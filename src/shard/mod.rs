@@ -43,6 +43,7 @@ mod search;
 mod session;
 mod sessions;
 mod stats;
+mod taps;
 mod transmit;
 mod trigger;
 
@@ -64,6 +65,7 @@ pub use restore::Unfit;
 pub use saved::{Part, Record, Remainder, SavedSession};
 pub use search::Search;
 pub use stats::{Consumed, DropReason, Histogram, Stats};
+pub use taps::{Kinship, TapId};
 
 use crate::media::{Leg, Ssrcs, srtp};
 use crate::model::{Event, Id};
@@ -78,6 +80,7 @@ use outbox::Outbox;
 use pairs::Pairs;
 use routes::Routes;
 use session::Session;
+use taps::Taps;
 
 /// The longest datagram that the shard writes for one that it received.
 pub fn longest_version_of(len: usize) -> usize {
@@ -153,6 +156,8 @@ pub trait Transmit {
     fn send(&mut self, leg: Leg, bytes: &[u8]);
     /// No send after those of this batch will refer to `buffer`.
     fn release(&mut self, buffer: BufferId);
+    /// The sends that follow are of one session, which has `tap` if it is being captured.
+    fn attribute(&mut self, _tap: Option<TapId>) {}
 }
 
 /// Media uses the even port of a pair, which also names the pair, and floor control the odd one.
@@ -187,6 +192,7 @@ pub struct Shard {
     claims: Claims,
     deadlines: Deadlines,
     backlog: Backlog,
+    taps: Taps,
     desk: Desk,
     random: fastrand::Rng,
     /// Sessions that ended by themselves, each with the revision of its last PUT.
@@ -215,6 +221,7 @@ impl Shard {
             claims: Claims::default(),
             deadlines: Deadlines::default(),
             backlog: Backlog::new(settings.buffers),
+            taps: Taps::default(),
             random: fastrand::Rng::with_seed(settings.seed),
             ended: Vec::new(),
             desk: Desk {

@@ -2,8 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::Transmit;
 use super::stats::Histogram;
+use super::{TapId, Transmit};
 use crate::floor::Seat;
 use crate::media::{Leg, PacketQueue};
 use crate::model::Event;
@@ -17,9 +17,12 @@ const MAX_GRANT_BYTES: usize = 32 * MAX_GRANTS;
 const MAX_EVENTS: usize = 16_384;
 const MAX_SEATS: usize = 1 << u16::BITS;
 
+/// Where a message goes, and its session's tap.
+type Label = (Leg, Option<TapId>);
+
 pub struct Outbox {
-    grants: PacketQueue<Leg>,
-    replies: PacketQueue<Leg>,
+    grants: PacketQueue<Label>,
+    replies: PacketQueue<Label>,
     /// The serial number of the last reply that was accepted.
     last_reply: u64,
     /// When the datagram being handled arrived; `None` for timers and commands.
@@ -52,8 +55,8 @@ impl Outbox {
 
     /// Queues a message behind all others. `last_reply` belongs to its receiver. Returns whether
     /// there was room.
-    pub fn reply(&mut self, leg: Leg, message: &[u8], last_reply: &mut u64) -> bool {
-        let accepted = self.replies.push(leg, message);
+    pub fn reply(&mut self, label: Label, message: &[u8], last_reply: &mut u64) -> bool {
+        let accepted = self.replies.push(label, message);
         if accepted {
             self.last_reply += 1;
             *last_reply = self.last_reply;
@@ -63,10 +66,10 @@ impl Outbox {
 
     /// Like [`reply`](Self::reply), but ahead of everyone else's replies. It never overtakes one to
     /// the same receiver, who would take a stale Revoke or Deny for news.
-    pub fn grant(&mut self, leg: Leg, message: &[u8], last_reply: &mut u64) -> bool {
+    pub fn grant(&mut self, label: Label, message: &[u8], last_reply: &mut u64) -> bool {
         let last_sent = self.last_reply - self.replies.len() as u64;
-        (*last_reply <= last_sent && self.grants.push(leg, message))
-            || self.reply(leg, message, last_reply)
+        (*last_reply <= last_sent && self.grants.push(label, message))
+            || self.reply(label, message, last_reply)
     }
 
     /// The datagram being handled, if any, was a Request that is granted at once.
@@ -79,8 +82,9 @@ impl Outbox {
     pub fn transmit(&mut self, now: Moment, out: &mut impl Transmit, latency: &mut Histogram) {
         for queue in [&mut self.grants, &mut self.replies] {
             while out.room() > 0
-                && let Some((&leg, message)) = queue.front()
+                && let Some((&(leg, tap), message)) = queue.front()
             {
+                out.attribute(tap);
                 out.send(leg, message);
                 queue.pop();
             }

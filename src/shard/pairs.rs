@@ -115,9 +115,7 @@ impl Shard {
         };
         let fits = |pair: &&Pair| {
             let is_taken = |&Endpoint { remote, .. }: &Endpoint| {
-                let routed = self.routes.get(pair.port, remote);
-                let routed = routed.map(|Route { session, seat, .. }| (session, seat));
-                let owner = routed.or_else(|| self.learner_at(pair.port, remote));
+                let owner = self.owner_of(pair.port, remote);
                 owner.is_some_and(|(session, seat)| is_other(session, seat))
             };
             pair.interface == plan.interface
@@ -136,6 +134,13 @@ impl Shard {
             .or_else(|| fitting().find(|pair| holders(pair).all(|it| it.has_lapsed(now))))
             .or_else(|| fitting().next().filter(|_| supply == Supply::NoMore));
         chosen.map(|pair| pair.port).ok_or(JoinError::NeedsPorts { interface: plan.interface })
+    }
+
+    /// Who is at an address on a pair, by signalling or by learning.
+    pub(super) fn owner_of(&self, pair: u16, remote: SocketAddr) -> Option<(SessionKey, Seat)> {
+        let routed = self.routes.get(pair, remote);
+        let routed = routed.map(|Route { session, seat, .. }| (session, seat));
+        routed.or_else(|| self.learner_at(pair, remote))
     }
 
     fn learner_at(&self, pair: u16, remote: SocketAddr) -> Option<(SessionKey, Seat)> {

@@ -148,6 +148,7 @@ impl Shard {
         let participant = &session.roster[seat];
         let (pair, learning) = (participant.pair, participant.learning());
         self.pairs.count(participant, session.tenancy(&participant.settings), 1);
+        self.taps.add_member(session.tap, seat, participant);
         if let Some(learning) = learning {
             self.claims.insert(now, pair, learning.source, Holder::Seated(key, seat));
         }
@@ -172,6 +173,7 @@ impl Shard {
         let participant = &session.roster[seat];
         let Participant { settings, pair, .. } = participant;
         self.pairs.count(participant, session.tenancy(settings), -1);
+        self.taps.remove_member(session.tap, seat, participant);
         match participant.learning() {
             Some(learning) => self.claims.give_up(now, *pair, learning.source),
             None => participant.addresses().for_each(|remote| self.routes.remove(*pair, remote)),

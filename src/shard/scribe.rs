@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::Desk;
 use super::backlog::SessionBacklog;
 use super::roster::Roster;
 use super::stats::Sent;
+use super::{Desk, TapId};
 use crate::floor::{Notice, Seat, Sink};
 use crate::media::Leg;
 use crate::model::{self, DenyCause, Event, EventKind, Id, Protocol};
@@ -16,6 +16,7 @@ use crate::wire::{MAX_MESSAGE_LEN, NtpTime, mcptt};
 pub struct Correspondence<'a> {
     pub rules: &'a model::Session,
     pub ssrc: u32,
+    pub tap: Option<TapId>,
     pub floor: &'a Id,
     pub floor_index: usize,
     pub roster: &'a mut Roster,
@@ -51,7 +52,8 @@ impl Correspondence<'_> {
             && let Ok(len) = self.finish(seat, message, &mut buffer)
             && let Some(message) = self.seal(seat, &mut buffer, len)
         {
-            let accepted = self.desk.outbox.reply(leg, message, &mut self.roster[seat].last_reply);
+            let last_reply = &mut self.roster[seat].last_reply;
+            let accepted = self.desk.outbox.reply((leg, self.tap), message, last_reply);
             self.desk.stats.count_reply(kind, accepted);
         }
     }
@@ -91,11 +93,11 @@ impl Sink for Scribe<'_> {
         else {
             return;
         };
-        let Correspondence { roster, desk, .. } = &mut self.correspondence;
+        let Correspondence { roster, desk, tap, .. } = &mut self.correspondence;
         let last_reply = &mut roster[seat].last_reply;
         let accepted = match notice {
-            Notice::Granted { .. } => desk.outbox.grant(leg, message, last_reply),
-            _ => desk.outbox.reply(leg, message, last_reply),
+            Notice::Granted { .. } => desk.outbox.grant((leg, *tap), message, last_reply),
+            _ => desk.outbox.reply((leg, *tap), message, last_reply),
         };
         desk.stats.count_reply(kind, accepted);
     }

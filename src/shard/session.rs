@@ -9,7 +9,7 @@ use super::negotiation::SharedCodec;
 use super::roster::{Roster, floor_address, is_nowhere, stream_address};
 use super::routes::{Party, is_same_source};
 use super::scribe::{Correspondence, Scribe};
-use super::{Desk, DropReason, relay};
+use super::{Desk, DropReason, TapId, relay};
 use crate::floor::{Floor, Seat, Turn};
 use crate::media::{DelayLine, Listeners, Terms, VIDEO_CLOCK_RATE};
 use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR};
@@ -39,6 +39,8 @@ pub struct Session {
     /// The journal has an entry for its floors.
     pub floors_noted: bool,
     pub touched: Touched,
+    /// Present while it is being captured.
+    pub tap: Option<TapId>,
 }
 
 #[derive(Debug)]
@@ -105,6 +107,7 @@ impl Session {
             active_at: now,
             floors_noted: false,
             touched: Touched::Anything,
+            tap: None,
         };
         session.lay_out_floors(now);
         session
@@ -210,6 +213,7 @@ impl Session {
             correspondence: Correspondence {
                 rules: &self.settings,
                 ssrc: self.ssrc,
+                tap: self.tap,
                 floor: name,
                 floor_index: index,
                 roster: &mut self.roster,
@@ -246,6 +250,7 @@ impl Session {
         Correspondence {
             rules,
             ssrc,
+            tap: self.tap,
             floor: name,
             floor_index,
             roster,

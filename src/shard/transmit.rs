@@ -34,6 +34,7 @@ impl Shard {
         {
             let (session, mut budget) = (&mut self.sessions[key.index()], out.room().min(SLICE));
             session.backlog.in_bulletin_lane = false;
+            out.attribute(session.tap);
             while session.backlog.holds_bulletins()
                 && session.send_job(&mut self.backlog, &mut self.desk, now, &mut budget, out)
             {
@@ -46,6 +47,7 @@ impl Shard {
         {
             let (session, mut budget) = (&mut self.sessions[key.index()], out.room().min(SLICE));
             session.backlog.in_media_lane = false;
+            out.attribute(session.tap);
             while session.send_job(&mut self.backlog, &mut self.desk, now, &mut budget, out) {}
             if session.send_delayed(&mut self.desk, now, &mut budget, out) {
                 self.settle(now, key);

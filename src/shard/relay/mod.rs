@@ -92,7 +92,9 @@ impl Shard {
         let job = Job::new(now, Target::One(leg), arrival.bytes.len());
         if waits && self.backlog.push(&mut session.backlog, arrival.buffer, job) {
             Ok(Fate::Queued)
-        } else if is_floor && desk.outbox.reply(leg, arrival.bytes, &mut participant.last_reply) {
+        } else if is_floor
+            && desk.outbox.reply((leg, session.tap), arrival.bytes, &mut participant.last_reply)
+        {
             desk.stats.forwarded += 1;
             Ok(Fate::Copied)
         } else {
@@ -217,7 +219,8 @@ impl Session {
         else {
             return;
         };
-        let accepted = desk.outbox.reply(leg, &buffer[..len], &mut participant.last_reply);
+        let accepted =
+            desk.outbox.reply((leg, self.tap), &buffer[..len], &mut participant.last_reply);
         desk.stats.count_reply(kind, accepted);
     }
 }
