@@ -145,6 +145,7 @@ fn start(io: &str, store: &str) -> (Server, Api, Script) {
         ("media-burst", "1000000"),
         ("floor-burst", "1000000"),
         ("max-media-delay-ms", "60000"),
+        ("admin-timeout-ms", "60000"),
         // So few that receives end and are armed again.
         ("receive-buffers", "8"),
     ];
@@ -210,9 +211,21 @@ fn measure_forwarding_with_a_store() {
     assert!(api.metrics().count("store_writes_total") > 0);
 }
 
+/// The admin thread allocates as it writes a capture, until the reader's connection is full. From
+/// then on the worker fills the ring, and at last counts what it has no room for.
+fn measure_with_a_capture() {
+    let (_server, api, script) = start("uring", "memory");
+    let mut capture = api.capture("crew");
+    let play = || (0..5).for_each(|_| script.play());
+    wait_until("nothing allocates", || allocations_during(play) == 0);
+    api.delete("/v1/sessions/crew").expect(204);
+    assert!(!capture.until("the session has ended").is_empty());
+}
+
 #[test]
 fn forwarding_and_floor_control_allocate_nothing() {
     measure("uring");
     measure("mmsg");
     measure_forwarding_with_a_store();
+    measure_with_a_capture();
 }

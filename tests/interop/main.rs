@@ -21,4 +21,5 @@ mod tshark;
 mod tshark_mcptt;
 mod veth;
 mod wall_clock;
+mod wireshark;
 mod xdp;

@@ -1,5 +1,7 @@
 //! AF_XDP on a veth pair. The kernel at the far end checks every header and checksum.
 
+use std::net::SocketAddr;
+
 use rustix::process::Signal;
 use rustix::thread::{CapabilitySet, remove_capability_from_bounding_set};
 use serde_json::json;
@@ -9,6 +11,7 @@ use talkburst::wire::rtp;
 use crate::support::{Handset, Process, Relay, wait_until};
 use crate::tools::in_own_network;
 use crate::veth::{Far, near};
+use crate::wireshark::dissect;
 
 const XDP: &str = "xdp_packets_sent_total";
 
@@ -51,6 +54,7 @@ macro_rules! on_each_family {
 on_each_family!(
     a_group_hears_every_packet_in_order_and_idle_last,
     every_back_end_marks_its_packets,
+    a_capture_has_the_addresses_and_checksums_of_the_wire,
     a_successor_sends_by_the_socket_until_the_queue_is_free,
     what_is_too_large_goes_by_the_socket_as_the_mtu_changes,
     a_local_listener_is_reached_by_the_socket,
@@ -163,6 +167,29 @@ fn every_back_end_marks_its_packets(family: &Family) {
         relay.process.signal(Signal::TERM);
         assert!(relay.process.wait().success());
     }
+}
+
+fn a_capture_has_the_addresses_and_checksums_of_the_wire(family: &Family) {
+    let (far, relay) = (Far::new(), start("xdp", family, "1"));
+    let mut call = Call::simple(&relay, &far, family);
+    call.talk_until(XDP, 172);
+    let (stream, before) = (relay.capture_stream("crew"), relay.metrics().count(XDP));
+    let packet = call.send(173);
+    assert_eq!(call.listeners[0].hear().0, packet);
+    assert_eq!(relay.metrics().count(XDP), before + 1);
+    relay.delete("/v1/sessions/crew").expect(204);
+
+    let checks = ["-o", "udp.check_checksum:TRUE", "-o", "ip.check_checksum:TRUE"];
+    let fields = "_ws.col.Source udp.srcport _ws.col.Destination udp.dstport udp.checksum.status \
+                  udp.payload _ws.expert.message";
+    let row = |from: SocketAddr, to: SocketAddr| {
+        let [from, to] = [from, to].map(|at| format!("{}|{}", at.ip(), at.port()));
+        format!("{from}|{to}|1|{}|", hex::encode(&packet))
+    };
+    let [talker, listener] = [&call.talker, &call.listeners[0]].map(|it| it.media.local_addr());
+    let own = call.talker.server.unwrap().0;
+    let expected = [row(talker.unwrap(), own), row(own, listener.unwrap())];
+    assert_eq!(dissect(stream, &checks, fields), expected);
 }
 
 fn a_successor_sends_by_the_socket_until_the_queue_is_free(family: &Family) {

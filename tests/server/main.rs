@@ -6,6 +6,7 @@ mod support;
 mod addresses;
 mod admission;
 mod bad_requests;
+mod capture;
 mod client;
 mod demo;
 mod events;

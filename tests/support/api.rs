@@ -157,7 +157,7 @@ impl Api {
         )
     }
 
-    fn start(
+    pub(super) fn start(
         &self,
         method: &str,
         path: &str,

@@ -5,6 +5,7 @@
 
 mod api;
 mod authority;
+mod capture;
 mod handset;
 mod mcptt;
 mod mixed_call;
@@ -16,6 +17,7 @@ use std::time::{Duration, Instant};
 
 pub use api::{Api, Events, Metrics, Reply, patient_session};
 pub use authority::{Authority, Identity};
+pub use capture::{Capture, Frame};
 pub use handset::{Handset, Packet};
 pub use mixed_call::MixedCall;
 pub use process::{Process, refusal};
