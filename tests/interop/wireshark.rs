@@ -98,6 +98,7 @@ fn it_finds_malformed_just_what_the_server_does() {
     let relay = Relay::with_flags("auto", &["--media-ports", "1500-1599", "--floor-burst", "999"]);
     let [member] = relay.group("crew");
     let capture = relay.capture_stream("crew");
+    const MISCOUNT: &str = "Incorrect RTCP packet length information (expected 24 bytes, found 16)";
     let cases = [
         (app(0x81, ""), "1||||||||||Request is cut short"),
         (app(0x81, "00000001"), "1|1|||||||||Request lacks its Priority"),
@@ -109,7 +110,8 @@ fn it_finds_malformed_just_what_the_server_does() {
         (app(0x9f, "00000001"), "31||||||||||Unknown moderation message"),
         (app(0x85, "00000001 6301aa05 01410000"), "5|1||||A||||6301aa|"),
         (app(0x85, "00000001 000500ff"), "5|1|||||||||"),
-        (app(0xa5, "00000001 05024142 ffffff04"), "5|1||||AB|||||"),
+        // tshark 4.0 miscounts an APP packet with padding, whatever its name.
+        (app(0xa5, "00000001 05024142 ffffff04"), &format!("5|1||||AB|||||{MISCOUNT}")),
     ];
     cases.iter().for_each(|(packet, _)| member.send_to_floor_port(packet));
     // Any body at all: the plugin must not fail, and must agree with the server.

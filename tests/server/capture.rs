@@ -1,5 +1,6 @@
 //! A session's capture has all of its datagrams, and nothing of any other session.
 
+mod ctl;
 mod endings;
 
 use std::net::{SocketAddr, UdpSocket};

@@ -24,8 +24,9 @@ fn each_path_takes_exactly_the_documented_methods() {
         assert_eq!(allowed.collect::<BTreeSet<_>>(), documented, "{template}");
 
         for method in &documented {
-            // The stream has no end to read to.
-            let method = if path == "/v1/events" { "HEAD" } else { method };
+            // A stream has no end to read to.
+            let is_stream = path == "/v1/events" || path.ends_with("/capture");
+            let method = if is_stream { "HEAD" } else { method };
             let reply = relay.send(method, &path, &[], b"");
             let reached_handler = reply.status != 405 && !reply.text.contains("no such path");
             assert!(reached_handler && reply.status < 500, "{method} {template}: {reply:?}");

@@ -1,5 +1,6 @@
 //! `talkburst ctl`: the operator's commands, each a few calls of the control API.
 
+mod capture;
 mod drain;
 
 use std::io::Write;
@@ -25,6 +26,8 @@ pub struct Arguments {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    /// Write a session's packets as pcapng, for Wireshark
+    Capture(capture::Capture),
     /// Keep new sessions off the node
     Drain(drain::Drain),
     /// Let the node take new sessions again
@@ -41,6 +44,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let api = arguments.access.open().map_err(Failure::input)?;
     let ctl = &Ctl { api, json: arguments.json };
     match &arguments.command {
+        Command::Capture(capture) => capture::run(ctl, capture),
         Command::Drain(drain) => drain::start(ctl, drain),
         Command::Undrain => drain::end(ctl),
     }

@@ -20,6 +20,7 @@ crate::on_each_backend!(
     every_suite_and_keying_talks_to_every_other,
     replays_and_forgeries_are_dropped_and_counted,
     no_talker_makes_the_server_repeat_an_index,
+    a_capture_stays_encrypted,
 );
 
 const WRAP: u32 = 1 << 16;
@@ -50,6 +51,20 @@ fn assert_unbroken(headers: &[rtp::Header]) {
     for [before, after] in headers.array_windows() {
         assert_eq!((after.ssrc, after.sequence), (before.ssrc, before.sequence.wrapping_add(1)));
     }
+}
+
+fn a_capture_stays_encrypted(io: &str) {
+    let relay = start(io, &[]);
+    let [mut talker, listener] = ["a", "b"].map(|id| Phone::join(&relay, id, GCM, Keying::Api));
+    let mut capture = relay.capture(SESSION);
+    let (request, speech) = (talker.take_floor(), talker.talk(1));
+    let heard = listener.handset.hear().0;
+    relay.delete(&format!("/v1/sessions/{SESSION}")).expect(204);
+
+    let mut frames = capture.until("the session has ended");
+    frames.retain(|frame| frame.is_inbound || frame.from == talker.handset.server.unwrap().0);
+    let payloads: Vec<_> = frames.into_iter().map(|frame| frame.payload).collect();
+    assert_eq!(payloads, [request, speech, heard]);
 }
 
 fn every_suite_and_keying_talks_to_every_other(io: &str) {
