@@ -25,6 +25,7 @@ use super::{capture, cluster, events, floors, node, overview, participants, sess
         overview::get,
         cluster::get,
         events::stream,
+        events::history,
         sessions::list,
         sessions::get,
         sessions::put,

@@ -3,7 +3,9 @@
 mod calls;
 mod capture;
 mod directory;
+mod event_log;
 mod events;
+mod history;
 mod host;
 mod keeper;
 mod listing;
@@ -21,11 +23,12 @@ use tokio::sync::{Semaphore, oneshot};
 
 pub use calls::Leave;
 pub use capture::Capture;
-pub use events::missed;
+pub use event_log::{EventLog, Life};
 pub use host::{Host, Phase};
 pub use listing::Filter;
 pub use placement::SESSION_WEIGHT;
 pub use start::StartError;
+pub use transfer::{EventRemainder, Histories};
 pub use vitals::Pulse;
 
 use crate::config::Config;
@@ -33,7 +36,7 @@ use crate::io::{Reports, Snapshot, Worker, WorkerThread};
 use crate::media::Ssrcs;
 use crate::model::Refusal;
 use directory::Directory;
-use events::Broadcast;
+use events::Chronicle;
 use keeper::Keeper;
 use placement::Capacity;
 use ports::PortPool;
@@ -50,7 +53,7 @@ pub struct Node {
     capacity: Capacity,
     ports: PortPool,
     reports: Arc<Reports>,
-    broadcast: Broadcast,
+    chronicle: Chronicle,
     ssrcs: Ssrcs,
     captures: Arc<Semaphore>,
     /// Absent if there is no store.

@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 
 use super::capture::MAX_CAPTURES;
 use super::directory::Directory;
-use super::events::Broadcast;
+use super::events::Chronicle;
 use super::keeper::Keeper;
 use super::{Capacity, Node, PortPool};
 use crate::config::{Config, ConfigError, Io, StoreSetting};
@@ -88,7 +88,7 @@ impl Node {
             capacity: Capacity::new(config),
             ports: PortPool::new(config),
             reports,
-            broadcast: Broadcast::new(),
+            chronicle: Chronicle::new(config),
             ssrcs,
             captures: Arc::new(Semaphore::new(MAX_CAPTURES)),
             keeper: (config.store != StoreSetting::Memory).then(Keeper::default),
