@@ -156,3 +156,13 @@ fn speech_and_floor_control_are_decoded_with_no_options() {
     let rows = dissect(capture, &[], fields).join(" ").replace("0x0000000", "");
     assert_eq!(rows, "1|0|| 2|1|| 2|2|| 1||4711| 2||4711|");
 }
+
+#[test]
+fn ctl_writes_no_capture_to_a_terminal() {
+    let relay = Relay::start("auto");
+    relay.group::<0>("crew");
+    let (program, server) = (env!("CARGO_BIN_EXE_talkburst"), relay.address);
+    let command = format!("'{program}' ctl --server {server} capture crew --duration 1s; echo $?");
+    let screen = String::from_utf8(run("script", &["-qc", &command, "/dev/null"], b"")).unwrap();
+    assert!(screen.contains("not for a terminal") && screen.ends_with("\n2\r\n"), "{screen:?}");
+}
