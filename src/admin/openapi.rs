@@ -3,7 +3,7 @@
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Type};
+use utoipa::openapi::{self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema, Type};
 
 use super::reply::{PROBLEM_JSON, Problem};
 use super::{capture, cluster, events, floors, node, overview, participants, sessions};
@@ -55,6 +55,7 @@ pub fn document() -> openapi::OpenApi {
             let Some(operation) = operation else { continue };
             add_what_all_share(path, operation);
             frame_events(operation);
+            forbid_null_body(operation);
         }
     }
     document
@@ -87,4 +88,13 @@ fn frame_events(operation: &mut Operation) {
     let data = text().content_media_type("application/json").content_schema(stream.schema.take());
     let event = ObjectBuilder::new().property("id", text()).property("data", data).required("data");
     stream.schema = Some(event.into());
+}
+
+/// utoipa takes an `Option` for a body that may be `null`, and ours may only be left out.
+fn forbid_null_body(operation: &mut Operation) {
+    let Some(RefOr::T(body)) = &mut operation.request_body else { return };
+    let Some(RefOr::T(json)) = body.content.get_mut("application/json") else { return };
+    if let Some(RefOr::T(Schema::OneOf(either))) = &json.schema {
+        json.schema = either.items.iter().find(|item| matches!(item, RefOr::Ref(_))).cloned();
+    }
 }

@@ -109,3 +109,11 @@ fn the_documented_ranges_are_those_that_the_server_takes() {
         }
     }
 }
+
+#[test]
+fn an_optional_body_is_not_documented_as_one_that_may_be_null() {
+    let document = Relay::start("auto").get("/openapi.json").expect(200);
+    let revoke = &document["paths"]["/v1/sessions/{session}/floors/{floor}/revoke"]["post"];
+    let schema = json!({"$ref": "#/components/schemas/Revocation"});
+    assert_eq!(revoke["requestBody"], json!({"content": {"application/json": {"schema": schema}}}));
+}

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::io::BufRead;
 use std::net::{SocketAddr, UdpSocket};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, ensure};
 use fastrand::Rng;
 use serde_json::{Value, json};
 use talkburst::client::Protocol;
@@ -69,11 +69,14 @@ impl Churn {
         let session = format!("churn-{number}-{:016x}", random.u64(..));
         let protocol = if random.bool() { Protocol::Poc } else { Protocol::Mcptt };
         api.put_session(&session, &json!({"protocol": protocol}))?;
-        let mut reader = match random.u8(..10) {
-            0 => Some(api.follow("/v1/events")?),
-            1 => Some(api.follow(&format!("/v1/events?session={session}"))?),
+        // Not by chance, which would now and then exceed the captures that a node allows at once.
+        let stream = match number % 20 {
+            0 => Some(format!("/v1/sessions/{session}/capture")),
+            5 | 15 => Some(format!("/v1/events?session={session}")),
+            10 => Some("/v1/events".to_owned()),
             _ => None,
         };
+        let mut reader = stream.map(|path| api.follow(&path)).transpose()?;
 
         // Some talkers share one NAT, so that each needs a pair of ports to itself.
         let ip = lab::visitor(if random.u8(..8) == 0 { 0 } else { number as u16 });
@@ -160,11 +163,15 @@ fn offer(address: SocketAddr, protocol: Protocol) -> String {
     )
 }
 
-fn read_until_named(events: &mut dyn BufRead, session: &str) -> Result<()> {
-    for line in events.lines() {
-        if line?.contains(session) {
-            return Ok(());
-        }
+/// Events name their session, and so does the header of a capture.
+fn read_until_named(stream: &mut dyn BufRead, session: &str) -> Result<()> {
+    let mut seen = Vec::new();
+    while !String::from_utf8_lossy(&seen).contains(session) {
+        let chunk = stream.fill_buf()?;
+        ensure!(!chunk.is_empty(), "a stream ended before it named {session}");
+        let len = chunk.len();
+        seen.extend_from_slice(chunk);
+        stream.consume(len);
     }
-    bail!("an event stream ended before it named {session}")
+    Ok(())
 }

@@ -56,7 +56,7 @@ impl Outcome {
             ("Packets due to listeners; lost", pair(tally.expected, tally.lost())),
             ("Floor requests; granted", pair(tally.requests, tally.granted)),
             ("Short sessions; left to expire", pair(churn.sessions, churn.left_to_expire)),
-            ("Their participants; event readers", pair(churn.participants, churn.readers)),
+            ("Their participants; readers of streams", pair(churn.participants, churn.readers)),
             ("Malformed and stray datagrams", HumanCount(load.noise_sent).to_string()),
             ("Resident MiB: cold; warm; peak; end", resident.map(mib).join("; ")),
             ("Its trend in the second half, KiB a minute", format!("{trend:+.0}")),
