@@ -83,8 +83,8 @@ impl DelayLine {
         self.next_seat.is_some()
     }
 
-    /// Passes the packet under way to `send` with its stream, format and fan-out position. `send` returns
-    /// whether it has reached everyone, and so does this.
+    /// Passes the packet under way to `send` with its stream, format and fan-out position. `send`
+    /// returns whether it has reached everyone, and so does this.
     pub fn send(&mut self, send: impl FnOnce(u8, Format, &[u8], &mut usize) -> bool) -> bool {
         let (Some((label, packet)), Some(next_seat)) = (self.packets.front(), &mut self.next_seat)
         else {

@@ -1,7 +1,6 @@
 //! What a payload type stands for, since each participant may number the same codec differently.
 
 use audio_codec_algorithms::{decode_alaw, decode_ulaw};
-
 use serde::{Deserialize, Serialize};
 
 use crate::wire::rtp;

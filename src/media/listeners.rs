@@ -11,7 +11,7 @@ pub struct Leg {
     pub remote: SocketAddr,
 }
 
-/// A leg, laid out so that the rest takes little room.
+/// A destination. Its leg is stored flat, so that the other fields can use the padding.
 #[derive(Debug, Clone, Copy)]
 pub struct Listener {
     remote: SocketAddr,
@@ -84,24 +84,22 @@ impl Listeners {
 mod tests {
     use super::*;
 
-    fn leg(seat: usize) -> Option<Listener> {
-        Some(Listener::new(
-            Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() },
-            false,
-            1,
-        ))
+    /// Its port is its seat.
+    fn listener(seat: usize) -> Option<Listener> {
+        let leg = Leg { port: seat as u16, remote: ([127, 0, 0, 1], 5004).into() };
+        Some(Listener::new(leg, false, 1))
     }
 
     #[test]
     fn a_sliced_fan_out_reaches_each_once_while_others_come_and_go() {
         let mut listeners = Listeners::default();
-        (0..6).for_each(|seat| listeners.set(seat, leg(seat)));
+        (0..6).for_each(|seat| listeners.set(seat, listener(seat)));
         let (mut next, mut reached) = (0, Vec::new());
 
-        assert!(!listeners.fan_out((1, 1), &mut next, &mut 2, |_, leg| reached.push(leg.port)));
+        assert!(!listeners.fan_out((1, 1), &mut next, &mut 2, |_, it| reached.push(it.port)));
         listeners.set(0, None);
         listeners.set(4, None);
-        assert!(listeners.fan_out((1, 1), &mut next, &mut 2, |_, leg| reached.push(leg.port)));
+        assert!(listeners.fan_out((1, 1), &mut next, &mut 2, |_, it| reached.push(it.port)));
 
         assert_eq!(reached, [0, 2, 3, 5]);
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::description::Section;
-use super::text::HIDDEN;
+use super::secrets::HIDDEN;
 use super::{SrtpAgreement, refusal};
 use crate::model::{Keys, Refusal, Suite};
 

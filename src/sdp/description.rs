@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use sdp_types::{Attribute, Media, Session};
 
-use super::{refusal, text};
+use super::{refusal, text, without_keys};
 use crate::model::Refusal;
 
 const LONGEST_BODY: usize = 64 * 1024;
@@ -47,7 +47,7 @@ impl Description {
         if text.len() > LONGEST_BODY {
             return Err(refusal(format_args!("must be at most {LONGEST_BODY} bytes")));
         }
-        let keyless = text::fingerprint(&text::tidy(&text::without_keys(text)));
+        let keyless = text::fingerprint(&text::tidy(&without_keys(text)));
         let text = text::tidy(text);
         if text.len() > LONGEST_TEXT || text.lines().count() > MAX_LINES {
             return Err(refusal("is too long: leave out some codecs or media lines"));
@@ -70,7 +70,7 @@ impl Description {
 
 impl fmt::Debug for Description {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.debug_tuple("Description").field(&text::without_keys(&self.text)).finish()
+        formatter.debug_tuple("Description").field(&without_keys(&self.text)).finish()
     }
 }
 

@@ -4,11 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::description::Section;
 use super::local::Writer;
-use super::{FloorAgreement, Outcome, Terms, mcptt};
+use super::{FloorAgreement, Outcome, Terms, mcptt, poc};
 use crate::model::{Id, Protocol, Refusal};
-
-const NORMAL_PRIORITY: u8 = 1;
-const HIGHEST_PRIORITY: u8 = 3;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct FloorLine {
@@ -16,54 +13,12 @@ pub struct FloorLine {
     /// For `a=floorid` (RFC 4583 section 6), with the labels of its streams.
     pub id: Option<Box<str>>,
     pub labels: Box<str>,
-    parameters: Parameters,
+    parameters: poc::Parameters,
     /// The offer lets the answer grant the floor.
     can_grant: bool,
     /// Makes it an MCPTT line, in place of the two above.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     mcptt: Option<mcptt::Parameters>,
-}
-
-/// Those of `a=fmtp:TBCP`. `None`: not stated.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
-struct Parameters {
-    queuing: Option<u8>,
-    priority: Option<u8>,
-    timestamp: Option<u8>,
-    granted: Option<u8>,
-    multimedia: Option<u8>,
-}
-
-impl Parameters {
-    fn read(section: &Section) -> Self {
-        let mut parameters = Self::default();
-        for text in section.about("fmtp", "TBCP") {
-            let text = text.to_ascii_lowercase().replace(" =", "=").replace("= ", "=");
-            for (name, value) in text.split([';', ',', ' ']).filter_map(|it| it.split_once('=')) {
-                // PoC 2 writes MB_ where implementations keep tb_.
-                let slot = match name.trim_start_matches("tb_").trim_start_matches("mb_") {
-                    "queuing" | "queueing" => &mut parameters.queuing,
-                    "priority" => &mut parameters.priority,
-                    "timestamp" => &mut parameters.timestamp,
-                    "granted" => &mut parameters.granted,
-                    "multimedia" => &mut parameters.multimedia,
-                    _ => continue,
-                };
-                *slot = value.parse().ok();
-            }
-        }
-        parameters
-    }
-
-    fn allowed(terms: &Terms) -> Self {
-        Self {
-            queuing: Some(terms.queuing.into()),
-            priority: Some(terms.max_priority.min(HIGHEST_PRIORITY)),
-            timestamp: Some((terms.queuing && terms.timestamps).into()),
-            granted: None,
-            multimedia: (terms.open_streams().count() > 1).then_some(1),
-        }
-    }
 }
 
 /// The format of a protocol's `m=` line.
@@ -88,7 +43,7 @@ pub fn governed_labels(section: &Section) -> impl Iterator<Item = &str> {
 
 impl FloorLine {
     fn bare(floor: Id, id: Option<Box<str>>) -> Self {
-        let parameters = Parameters::default();
+        let parameters = poc::Parameters::default();
         Self { floor, id, labels: "".into(), parameters, can_grant: false, mcptt: None }
     }
 
@@ -101,7 +56,7 @@ impl FloorLine {
     ) -> Self {
         let line = Self::bare(floor, Some(id));
         match protocol {
-            Protocol::Poc => Self { parameters: Parameters::allowed(terms), ..line },
+            Protocol::Poc => Self { parameters: poc::Parameters::allowed(terms), ..line },
             Protocol::Mcptt => {
                 let former = former.and_then(|former| former.mcptt);
                 Self { mcptt: Some(mcptt::Parameters::offer(terms, former)), ..line }
@@ -127,20 +82,9 @@ impl FloorLine {
             let (ours, agreed) = mcptt::Parameters::answer(offer, index == 0, ssrc, terms)?;
             return Ok((Self { mcptt: Some(ours), ..line }, agreed));
         }
-        let offered = Parameters::read(offer);
-        let agreed = agree(Parameters::allowed(terms), offer, terms)?;
-        let line = Self {
-            parameters: Parameters {
-                queuing: offered.queuing.map(|_| agreed.queuing.into()),
-                priority: offered.priority.map(|_| agreed.max_priority),
-                timestamp: offered.timestamp.map(|_| agreed.timestamps.into()),
-                granted: None,
-                multimedia: offered.multimedia.map(|value| (value == 1).into()),
-            },
-            can_grant: index == 0 && offered.granted == Some(1),
-            ..line
-        };
-        Ok((line, Some(agreed)))
+        let (parameters, agreed) = poc::Parameters::answer(offer, terms)?;
+        let can_grant = index == 0 && poc::Parameters::lets_answer_grant(offer);
+        Ok((Self { parameters, can_grant, ..line }, Some(agreed)))
     }
 
     /// What this offer of ours and `answer` agree on.
@@ -151,27 +95,15 @@ impl FloorLine {
     ) -> Result<Option<FloorAgreement>, Refusal> {
         match self.mcptt {
             Some(ours) => ours.agree(answer, terms),
-            None => agree(self.parameters, answer, terms).map(Some),
+            None => self.parameters.agree(answer, terms).map(Some),
         }
-    }
-
-    fn tbcp_text(&self, granted: bool) -> String {
-        let parameters = [
-            ("queuing", self.parameters.queuing),
-            ("tb_priority", self.parameters.priority),
-            ("timestamp", self.parameters.timestamp),
-            ("tb_granted", (granted && self.can_grant).then_some(1)),
-            ("multimedia", self.parameters.multimedia),
-        ];
-        let stated = parameters.iter().filter_map(|&(name, it)| Some(format!("{name}={}", it?)));
-        stated.collect::<Vec<_>>().join("; ")
     }
 
     pub fn write(&self, out: &mut Writer, port: u16, outcome: Outcome) {
         out.line(format_args!("m={}", self.heading(port)));
         let stated = match &self.mcptt {
             Some(parameters) => parameters.text(outcome),
-            None => self.tbcp_text(outcome == Outcome::Granted),
+            None => self.parameters.text(self.can_grant && outcome == Outcome::Granted),
         };
         if !stated.is_empty() {
             out.line(format_args!("a=fmtp:{} {stated}", format_of(self.protocol())));
@@ -188,20 +120,4 @@ impl FloorLine {
     pub fn heading(&self, port: u16) -> String {
         format!("application {port} udp {}", format_of(self.protocol()))
     }
-}
-
-/// The least of what the two lines say and the terms allow.
-fn agree(ours: Parameters, section: &Section, terms: &Terms) -> Result<FloorAgreement, Refusal> {
-    let sides = [ours, Parameters::read(section), Parameters::allowed(terms)];
-    let queuing = sides.iter().all(|side| side.queuing == Some(1));
-    let priorities = sides.iter().map(|side| side.priority.unwrap_or(NORMAL_PRIORITY));
-    Ok(FloorAgreement {
-        address: section.address()?,
-        queuing,
-        timestamps: queuing && sides.iter().all(|side| side.timestamp == Some(1)),
-        max_priority: priorities.fold(HIGHEST_PRIORITY, u8::min),
-        protocol: Protocol::Poc,
-        floor_ssrc: None,
-        implicit_request: false,
-    })
 }

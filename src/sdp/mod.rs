@@ -13,6 +13,8 @@ mod local;
 mod mcptt;
 mod media_line;
 mod offering;
+mod poc;
+mod secrets;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -26,7 +28,8 @@ use crate::model::{Codec, Id, Keys, Protocol, Refusal, Suite, is_default};
 
 pub use description::Description;
 pub use dialog::Dialog;
-pub use text::{media_part, without_keys};
+pub use secrets::without_keys;
+pub use text::media_part;
 
 /// What the session and the participant's settings allow.
 #[derive(Debug, Clone)]

@@ -1,7 +1,4 @@
-//! SDP as text: bringing what devices write into one form, and hiding keys.
-
-/// Stands for a key. It is not base64, so it is never taken for one.
-pub const HIDDEN: &str = "(hidden)";
+//! SDP as text: bringing what devices write into one form.
 
 /// The attributes that negotiation reads. No other can cause a refusal.
 const ATTRIBUTES: [&str; 16] = [
@@ -23,18 +20,18 @@ const ATTRIBUTES: [&str; 16] = [
     "ssrc",
 ];
 
-const LINE_ENDS: [char; 2] = ['\r', '\n'];
+pub const LINE_ENDS: [char; 2] = ['\r', '\n'];
 
 fn is_blank(letter: char) -> bool {
     letter.is_whitespace() || letter.is_control() || letter == '\u{feff}'
 }
 
-fn words(text: &str) -> impl Iterator<Item = &str> {
+pub fn words(text: &str) -> impl Iterator<Item = &str> {
     text.split(is_blank).filter(|word| !word.is_empty())
 }
 
 /// The type of a line, in lower case, and its value.
-fn field(line: &str) -> Option<(u8, &str)> {
+pub fn field(line: &str) -> Option<(u8, &str)> {
     let (kind, value) = line.split_once('=')?;
     match kind.trim_matches(is_blank).as_bytes() {
         [kind] => Some((kind.to_ascii_lowercase(), value.trim_matches(is_blank))),
@@ -43,7 +40,7 @@ fn field(line: &str) -> Option<(u8, &str)> {
 }
 
 /// The name of an attribute, in lower case, and its value.
-fn attribute(text: &str) -> (String, &str) {
+pub fn attribute(text: &str) -> (String, &str) {
     let separates = |letter| letter == ':' || letter == '=' || is_blank(letter);
     let (name, value) = text.split_once(separates).unwrap_or((text, ""));
     (name.to_ascii_lowercase(), value.trim_start_matches(separates))
@@ -112,48 +109,4 @@ fn known_attribute(text: &str) -> Option<String> {
 pub fn fingerprint(text: &str) -> u64 {
     let mix = |hash: u64, byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
     text.bytes().fold(0xcbf2_9ce4_8422_2325, mix)
-}
-
-/// The same text with a placeholder for every key and password.
-pub fn without_keys(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for whole in text.split_inclusive(LINE_ENDS) {
-        let line = whole.trim_end_matches(LINE_ENDS);
-        shown += hide_key(line).as_deref().unwrap_or(line);
-        shown += &whole[line.len()..];
-    }
-    shown
-}
-
-fn hide_key(line: &str) -> Option<String> {
-    match field(line) {
-        Some((b'k', _)) => return Some(format!("k={HIDDEN}")),
-        Some((b'a', text)) => {
-            let (name, value) = attribute(text);
-            if name == "crypto" {
-                return Some(format!("a=crypto:{}inline:{HIDDEN}", tag_and_suite(value)));
-            }
-            let secret = ["crypto", "key-mgmt", "ice-pwd"];
-            // A capability (RFC 5939) wraps another attribute.
-            let names = if name == "acap" { text.to_ascii_lowercase() } else { name.clone() };
-            if secret.iter().any(|secret| names.contains(secret)) {
-                return Some(format!("a={name}:{HIDDEN}"));
-            }
-        }
-        _ => {}
-    }
-    let start = line.to_ascii_lowercase().find("inline:")?;
-    Some(format!("{}inline:{HIDDEN}", &line[..start]))
-}
-
-/// Each with a space after it, and only if it cannot be a misplaced key.
-fn tag_and_suite(value: &str) -> String {
-    let is_tag = |word: &str| word.len() <= 9 && word.bytes().all(|byte| byte.is_ascii_digit());
-    let is_suite = |word: &str| {
-        ["_128_", "_192_", "_256_"].iter().any(|size| word.contains(size))
-            && word.len() <= 32
-            && word.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
-    };
-    let public = words(value).take(2).take_while(|word| is_tag(word) || is_suite(word));
-    public.flat_map(|word| [word, " "]).collect()
 }
