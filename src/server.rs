@@ -27,7 +27,6 @@ const BACKLOG: i32 = 4096;
 pub struct Server {
     admin_addr: SocketAddr,
     metrics_addr: Option<SocketAddr>,
-    backend: &'static str,
     host: Arc<Host>,
     thread: Option<JoinHandle<()>>,
 }
@@ -58,19 +57,25 @@ impl Server {
         let admin_addr = address_of(&listeners.admin)?;
         let metrics_addr = listeners.metrics.as_ref().map(address_of).transpose()?;
 
-        let node = host.node().ok();
-        let (backend, workers) =
-            node.as_ref().map_or(("none", 0), |node| (node.backend(), node.worker_count()));
-        let addresses = node.as_ref().map_or(&host.config, |node| node.config()).media_addresses();
-        let media_ip: Vec<_> = addresses.media_ip.iter().map(ToString::to_string).collect();
-        let (media_ip, ports) = (media_ip.join(","), addresses.media_ports);
-        let media_ports = format!("{}-{}", ports.start(), ports.end());
         let thread = std::thread::Builder::new().name("admin".to_owned());
         let thread = thread.spawn(move || runtime.block_on(admin.serve(listeners, door)));
         let thread = Some(thread.map_err(StartError::because("cannot start"))?);
-        let metrics = metrics_addr.map(tracing::field::display);
-        tracing::info!(admin = %admin_addr, metrics, %media_ip, %media_ports, workers, io = %backend, "ready");
-        Ok(Self { admin_addr, metrics_addr, backend, host, thread })
+        let server = Self { admin_addr, metrics_addr, host, thread };
+        server.log_ready();
+        Ok(server)
+    }
+
+    fn log_ready(&self) {
+        let node = self.host.node().ok();
+        let workers = node.as_ref().map_or(0, |node| node.worker_count());
+        let config = node.as_ref().map_or(&self.host.config, |node| node.config());
+        let addresses = config.media_addresses();
+        let media_ip: Vec<_> = addresses.media_ip.iter().map(ToString::to_string).collect();
+        let (media_ip, ports) = (media_ip.join(","), addresses.media_ports);
+        let media_ports = format!("{}-{}", ports.start(), ports.end());
+        let (admin, io) = (self.admin_addr, self.backend());
+        let metrics = self.metrics_addr.map(tracing::field::display);
+        tracing::info!(%admin, metrics, %media_ip, %media_ports, workers, %io, "ready");
     }
 
     pub(crate) fn host(&self) -> &Host {
@@ -87,9 +92,10 @@ impl Server {
         self.metrics_addr
     }
 
-    /// The I/O back end in use, by its name in the `io` setting.
+    /// The I/O back end in use, by its name in the `io` setting. It is `none` while a standby has
+    /// no workers.
     pub fn backend(&self) -> &str {
-        self.backend
+        self.host.node().map_or("none", |node| node.backend())
     }
 }
 
@@ -137,7 +143,7 @@ impl std::fmt::Debug for Server {
         let mut fields = formatter.debug_struct("Server");
         fields
             .field("admin_addr", &self.admin_addr)
-            .field("backend", &self.backend)
+            .field("backend", &self.backend())
             .finish_non_exhaustive()
     }
 }

@@ -54,7 +54,7 @@ impl Script {
         stranger: Handset,
     ) -> Self {
         let encode = |message: Message| message.to_vec(1).unwrap();
-        let request = |level| Message::Request(Request { priority: Some(level), timestamp: None });
+        let request = |level| Message::Request(Request::with_level(level));
         let header =
             rtp::Header { marker: false, payload_type: 0, sequence: 1, timestamp: 0, ssrc: 1 };
         Self {

@@ -8,6 +8,7 @@ use crate::model::{
     AUDIO_STREAM, CallKind, Id, MAX_TALKERS, Nat, Participant, Refusal, Role, SPEECH_FLOOR,
     Session, Srtp,
 };
+use crate::wire::rtp;
 
 const SHORTEST_TIMER_MS: u32 = 10;
 const LONGEST_TIMESTAMP_WINDOW_MS: u32 = 86_400_000;
@@ -201,7 +202,7 @@ fn joins_by_address(participant: &Participant) -> Checked {
     let (codec, event) = (participant.payload_type, participant.event_payload_type);
     for (field, number) in [("payload_type", codec), ("event_payload_type", event)] {
         // With the marker set, the rest would read as RTCP (RFC 5761 section 4).
-        let valid = matches!(number, None | Some(0..=63 | 96..=127));
+        let valid = number.is_none_or(rtp::is_usable_payload_type);
         require(valid, field, "must be from 0 to 63 or from 96 to 127")?;
     }
     require(

@@ -2,8 +2,23 @@
 
 use std::time::Duration;
 
-use super::{Error, Protocol};
+use serde::{Deserialize, Serialize};
+
+use super::Error;
 use crate::wire::poc::AckReason;
+use crate::wire::rtp;
+
+/// The floor control protocol that a client speaks. It serializes as the control API spells it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Protocol {
+    /// OMA PoC.
+    #[default]
+    Poc,
+    /// 3GPP MCPTT.
+    Mcptt,
+}
 
 /// The settings of a [`Client`](super::Client). A timer of [`Duration::MAX`] never fires.
 ///
@@ -100,7 +115,7 @@ impl Config {
     pub(super) fn check(&self) -> Result<(), Error> {
         let timers = [self.t10, self.t11, self.t13, self.unused_grant, self.status_interval];
         let tries = [self.release_tries, self.request_tries, self.implicit_request_tries];
-        let problem = if !matches!(self.payload_type, 0..64 | 96..128) {
+        let problem = if !rtp::is_usable_payload_type(self.payload_type) {
             "payload_type must be from 0 to 63 or from 96 to 127"
         } else if timers.contains(&Duration::ZERO) {
             "t10, t11, t13, unused_grant and status_interval must be above zero"

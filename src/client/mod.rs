@@ -56,8 +56,7 @@ mod stamper;
 mod timer;
 pub mod udp;
 
-pub use crate::model::Protocol;
-pub use config::Config;
+pub use config::{Config, Protocol};
 pub use error::Error;
 pub use event::{Call, Event, Party, Petition, Place, Referral, State, Talker};
 pub use input::{Approval, Request, Setup};

@@ -163,7 +163,6 @@ impl Session {
 /// The floor control protocol: OMA PoC, or 3GPP MCPTT.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Protocol {
     /// OMA PoC.
     #[default]

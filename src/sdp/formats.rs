@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::description::Section;
 use super::{Numbers, StreamTerms, refusal};
 use crate::model::{Codec, Refusal};
+use crate::wire::rtp;
 
 /// How many of the participant's codecs a refusal lists.
 const MAX_NAMED: usize = 16;
@@ -48,8 +49,7 @@ pub fn media_type(codec: &Codec) -> &'static str {
 /// means what it meant in `offered`.
 pub fn read(section: &Section, offered: &[Format]) -> Vec<Format> {
     let format = |text: &str| {
-        // With the marker bit, 64 to 95 look like RTCP (RFC 5761 section 4).
-        let number = text.parse().ok().filter(|number| matches!(number, 0..64 | 96..128))?;
+        let number = text.parse().ok().filter(|&number| rtp::is_usable_payload_type(number))?;
         let mapped = section.about("rtpmap", text).find_map(|it| it.parse::<Codec>().ok());
         let parameters = section.about("fmtp", text).next();
         let ours = offered.iter().find(|format| format.number == number);

@@ -46,7 +46,11 @@ impl Handset {
     pub fn switch_on(&mut self, random: &mut Rng) {
         let line = |floor| {
             let mut config = Config::new(ssrc(self.address.person, floor));
-            (config.protocol, config.ask_for_acks) = (self.profile.protocol, random.bool());
+            config.protocol = match self.profile.protocol {
+                Protocol::Poc => crate::client::Protocol::Poc,
+                Protocol::Mcptt => crate::client::Protocol::Mcptt,
+            };
+            config.ask_for_acks = random.bool();
             config.queuing = self.profile.queuing;
             config.first_sequence = pick(random, [0, 30_000, 65_530]);
             config.zero_position_is_unqueued = one_in(random, 8);

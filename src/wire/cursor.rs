@@ -140,3 +140,15 @@ impl<'a> Writer<'a> {
         self.put(&[0; 3][..self.len.next_multiple_of(4) - self.len])
     }
 }
+
+/// Runs an encoder, which may write up to `room` bytes, into a new vector.
+pub(super) fn collect(
+    room: usize,
+    encode: impl FnOnce(&mut [u8]) -> Result<usize, EncodeError>,
+) -> Result<Vec<u8>, EncodeError> {
+    let mut out = vec![0; room];
+    let len = encode(&mut out)?;
+    out.truncate(len);
+    out.shrink_to_fit();
+    Ok(out)
+}

@@ -1,14 +1,19 @@
 //! Bytes to borrowed message views, and back. Nothing here copies a payload or keeps state.
 //!
+//! A message that may gain fields is `#[non_exhaustive]`. Make it with `default` or `new`, and then
+//! set the fields that it needs.
+//!
 //! ```
 //! use talkburst::wire::{Datagram, poc};
 //!
-//! let request = poc::Message::Request(poc::Request { priority: Some(2), timestamp: None });
-//! let bytes = request.to_vec(0x1122_3344)?;
+//! let mut granted = poc::Granted::default();
+//! granted.stop_talking_s = Some(30);
+//! let message = poc::Message::Granted(granted);
+//! let bytes = message.to_vec(0x1122_3344)?;
 //!
 //! let Datagram::Rtcp(packets) = Datagram::parse(&bytes)? else { panic!("not RTCP") };
 //! for app in packets.apps() {
-//!     assert_eq!(poc::Message::parse(&app)?, Some(request));
+//!     assert_eq!(poc::Message::parse(&app)?, Some(message));
 //! }
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```

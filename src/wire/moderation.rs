@@ -3,9 +3,9 @@
 //! OMA describes the flow (System Description 5.23.1) but publishes no format for it, so this one
 //! is talkburst's own. `docs/moderation.md` specifies it.
 
-use super::cursor::{Fields, Reader, Writer, exactly};
+use super::cursor::{Fields, Reader, Writer, collect, exactly};
 use super::rtcp::{self, App};
-use super::{EncodeError, NtpTime, ParseError};
+use super::{EncodeError, MAX_MESSAGE_LEN, NtpTime, ParseError};
 
 /// The APP name.
 pub const NAME: [u8; 4] = *b"TBM1";
@@ -60,6 +60,7 @@ pub enum Message<'a> {
 
 /// A request, as the moderator sees it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Request<'a> {
     /// Names the request in every later message.
     pub ticket: Ticket,
@@ -77,6 +78,7 @@ pub struct Request<'a> {
 
 /// What a moderator says about a request. A part left out stays as it is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Decision<'a> {
     /// The request.
     pub ticket: Ticket,
@@ -94,6 +96,7 @@ pub struct Decision<'a> {
 
 /// The server's answer to an approval.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct GrantedConfirm<'a> {
     /// The request.
     pub ticket: Ticket,
@@ -165,7 +168,7 @@ impl<'a> Message<'a> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        rtcp::collect(|out| self.encode(ssrc, out))
+        collect(MAX_MESSAGE_LEN, |out| self.encode(ssrc, out))
     }
 
     fn to_body(self) -> (u8, Body<'a>) {

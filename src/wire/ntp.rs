@@ -12,14 +12,14 @@ pub struct NtpTime(pub u64);
 impl NtpTime {
     /// The time that lies `duration` later.
     #[must_use]
-    pub fn after(self, duration: Duration) -> Self {
+    pub(crate) fn after(self, duration: Duration) -> Self {
         let fraction = (u64::from(duration.subsec_nanos()) << 32) / NANOS_PER_SECOND;
         Self(self.0.wrapping_add(duration.as_secs() << 32 | fraction))
     }
 
     /// Nanoseconds from `earlier` to `self`, negative if it is in fact later. Right across the
     /// wrap for times within 68 years of each other.
-    pub fn nanos_since(self, earlier: Self) -> i64 {
+    pub(crate) fn nanos_since(self, earlier: Self) -> i64 {
         let difference = i128::from(self.0.wrapping_sub(earlier.0).cast_signed());
         ((difference * i128::from(NANOS_PER_SECOND)) >> 32) as i64
     }

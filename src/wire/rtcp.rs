@@ -2,7 +2,7 @@
 //! control.
 
 use super::cursor::{Reader, Writer};
-use super::{EncodeError, MAX_MESSAGE_LEN, ParseError, strip_padding};
+use super::{EncodeError, ParseError, strip_padding};
 
 /// The packet type of APP.
 pub const APP: u8 = 204;
@@ -112,13 +112,4 @@ pub(super) fn encode_app(
     let words = u16::try_from(len / 4 - 1).map_err(|_| EncodeError::OutOfRange)?;
     out[2..4].copy_from_slice(&words.to_be_bytes());
     Ok(len)
-}
-
-/// Runs an encoder into a new vector.
-pub(super) fn collect(
-    encode: impl FnOnce(&mut [u8]) -> Result<usize, EncodeError>,
-) -> Result<Vec<u8>, EncodeError> {
-    let mut out = [0; MAX_MESSAGE_LEN];
-    let len = encode(&mut out)?;
-    Ok(out[..len].to_vec())
 }

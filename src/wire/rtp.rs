@@ -1,6 +1,6 @@
 //! RTP packets (RFC 3550 section 5).
 
-use super::cursor::{Reader, Writer};
+use super::cursor::{Reader, Writer, collect};
 use super::{EncodeError, ParseError, strip_padding};
 
 /// The size of a header that has no CSRCs and no extension.
@@ -38,9 +38,7 @@ impl Header {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, payload: &[u8]) -> Result<Vec<u8>, EncodeError> {
-        let mut out = vec![0; HEADER_LEN + payload.len()];
-        self.encode(payload, &mut out)?;
-        Ok(out)
+        collect(HEADER_LEN + payload.len(), |out| self.encode(payload, out))
     }
 }
 
@@ -91,7 +89,8 @@ impl<'a> Packet<'a> {
     }
 }
 
-/// Whether `sequence` is `mark` or comes after it, modulo 2^16.
-pub fn is_at_or_after(sequence: u16, mark: u16) -> bool {
-    sequence.wrapping_sub(mark) < 0x8000
+/// Whether a stream may have this payload type. With the marker bit, 64 to 95 read as RTCP (RFC 5761
+/// section 4).
+pub(crate) fn is_usable_payload_type(number: u8) -> bool {
+    matches!(number, 0..64 | 96..128)
 }

@@ -15,6 +15,7 @@ use serde_json::{Value, json};
 use talkburst::wire::poc::{self, Message};
 
 use self::user::{Folder, G711, User, pcm, speech, wav};
+use crate::build;
 use crate::support::{PATIENCE, Packet, Process, Relay, private_loopback, wait_until};
 
 crate::on_each_backend!(one_talks_and_another_records_the_same, the_queue_passes_the_floor_on);
@@ -299,7 +300,7 @@ fn a_direct_client_shows_calls_and_escapes_their_texts() {
     let (server, folder) = (UdpSocket::bind((private_loopback(), 0)).unwrap(), Folder::new());
     server.set_read_timeout(Some(PATIENCE)).unwrap();
     let nick = "Eve\u{1b}[2J\n\u{9b}\u{202e}";
-    let call = poc::Connect { inviter_nick: Some(nick.as_bytes()), ..poc::Connect::default() };
+    let call = build!(poc::Connect { inviter_nick: Some(nick.as_bytes()) });
     let next_datagram = || {
         let mut buffer = [0; 2048];
         let (len, from): (_, SocketAddr) = server.recv_from(&mut buffer).unwrap();

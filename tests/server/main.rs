@@ -8,6 +8,7 @@ mod admission;
 mod bad_requests;
 mod client;
 mod demo;
+mod embedded;
 mod events;
 mod floor_control;
 mod forwarding;

@@ -5,6 +5,7 @@ use talkburst::wire::moderation::{self, Decision};
 use talkburst::wire::poc::{self, AckReason, Message, SessionType, subtype};
 use talkburst::wire::rtcp::Compound;
 
+use crate::build;
 use crate::support::{Handset, Packet, Relay};
 
 crate::on_each_backend!(
@@ -90,7 +91,7 @@ fn the_moderated_flow_runs_across_the_servers(io: &str) {
 
     // Steps 7 to 10.
     let reason = moderation::Message::Reason(b"Casualty update").to_vec(c.ssrc).unwrap();
-    let request = Message::Request(poc::Request { priority: Some(2), timestamp: None });
+    let request = Message::Request(poc::Request::with_level(2));
     c.send_to_floor_port(&[reason, request.to_vec(c.ssrc).unwrap()].concat());
     let packet = next_moderation(&a);
     let moderation::Message::Request(asked) = moderation_in(&packet) else { panic!("{packet:?}") };
@@ -100,7 +101,7 @@ fn the_moderated_flow_runs_across_the_servers(io: &str) {
 
     // Steps 11 to 14.
     let moderation::Request { ticket, uri, timestamp, .. } = asked;
-    let decision = Decision { ticket, uri, priority: Some(2), timestamp, ..Decision::default() };
+    let mut decision = build!(Decision { ticket, uri, priority: Some(2), timestamp });
     let say = |message: moderation::Message| a.send_to_floor_port(&message.to_vec(a.ssrc).unwrap());
     say(moderation::Message::RequestConfirm(decision));
     let status = poc::QueueStatus { priority: 2, position: 1 };
@@ -108,15 +109,19 @@ fn the_moderated_flow_runs_across_the_servers(io: &str) {
     assert_eq!(x.floor("crew")["queue"][0]["approved"], false);
 
     // Steps 15 to 19.
-    say(moderation::Message::Granted(Decision { max_duration_ms: Some(20_000), ..decision }));
-    let confirm = moderation::GrantedConfirm { ticket, uri, position: 1 };
+    decision.max_duration_ms = Some(20_000);
+    say(moderation::Message::Granted(decision));
+    let confirm = build!(moderation::GrantedConfirm { ticket, uri, position: 1 });
     assert_eq!(moderation_in(&next_moderation(&a)), moderation::Message::GrantedConfirm(confirm));
     assert_eq!(x.floor("crew")["queue"][0]["approved"], true);
 
     // Steps 20 to 23, and what follows them.
     b.release(Some(1));
-    let granted =
-        poc::Granted { stop_talking_s: Some(20), participants: Some(3), alert_margin_s: Some(3) };
+    let granted = build!(poc::Granted {
+        stop_talking_s: Some(20),
+        participants: Some(3),
+        alert_margin_s: Some(3)
+    });
     assert_eq!(c.wait_for(subtype::GRANTED).message(), Message::Granted(granted));
     let spoken = c.talk(1);
     for listener in [&a, &b] {
@@ -179,12 +184,11 @@ fn connect_and_disconnect_frame_a_call_in_a_pre_established_session(io: &str) {
     let here = json!({"pre_established": true, "call": call});
     let mut client = join_through(&node, &x, "client", here, json!({}));
 
-    let connect = poc::Connect {
+    let connect = build!(poc::Connect {
         session_type: SessionType::AD_HOC,
         manual_answer_override: true,
         inviter_uri: Some(b"sip:t@x"),
-        ..poc::Connect::default()
-    };
+    });
     assert_eq!(client.wait_for(subtype::CONNECT).message(), Message::Connect(connect));
     ack(&client, subtype::CONNECT, AckReason::ACCEPTED);
     assert_eq!(events.next().unwrap()["type"], "connected");

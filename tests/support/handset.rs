@@ -80,10 +80,7 @@ impl Handset {
     }
 
     pub fn request(&self, priority: u16) {
-        self.send(poc::Message::Request(poc::Request {
-            priority: Some(priority),
-            timestamp: None,
-        }));
+        self.send(poc::Message::Request(crate::build!(poc::Request { priority: Some(priority) })));
     }
 
     pub fn release(&self, last_sequence: Option<u16>) {

@@ -5,6 +5,7 @@
 
 mod api;
 mod authority;
+mod build;
 mod handset;
 mod mcptt;
 mod mixed_call;

@@ -32,7 +32,7 @@ impl Say {
                 mcptt::Message::new(Kind::Release).encode(ssrc, out)
             }
             (Self::Request(level), _) => {
-                let request = poc::Request { priority: Some(level.into()), timestamp: None };
+                let request = poc::Request::with_level(level);
                 poc::Message::Request(request).encode(ssrc, out)
             }
             (Self::Release { last_sequence }, _) => {

@@ -122,7 +122,11 @@ impl Handset {
 
     /// The normal, high and pre-emptive priorities.
     pub fn priorities(&self) -> [u8; 3] {
-        self.protocol().levels(self.pre_emption_priority.unwrap_or(u8::MAX))
+        let scale = match self.protocol() {
+            Protocol::Poc => crate::model::Protocol::Poc,
+            Protocol::Mcptt => crate::model::Protocol::Mcptt,
+        };
+        scale.levels(self.pre_emption_priority.unwrap_or(u8::MAX))
     }
 
     /// Our own addresses for RTP and for floor control.

@@ -2,7 +2,7 @@
 
 use super::fields::{self, keep, number, two_bytes};
 use super::{ACK_BIT, codes};
-use crate::wire::cursor::Writer;
+use crate::wire::cursor::{Writer, collect};
 use crate::wire::{EncodeError, ParseError, rtcp};
 
 /// The name in the APP packet.
@@ -157,7 +157,8 @@ impl<'a> Message<'a> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        fields::collect(self.key_message.map_or(0, <[u8]>::len), |out| self.encode(ssrc, out))
+        let room = fields::ROOM + self.key_message.map_or(0, <[u8]>::len);
+        collect(room, |out| self.encode(ssrc, out))
     }
 
     fn read(&mut self, field: Field, value: &'a [u8]) {

@@ -2,7 +2,7 @@
 
 use super::fields::{self, keep, number, two_bytes};
 use super::{ACK_BIT, Kind, Message, NAME, QueueInfo, Ssrcs, Users};
-use crate::wire::cursor::Writer;
+use crate::wire::cursor::{Writer, collect};
 use crate::wire::{EncodeError, ParseError, rtcp};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::FromRepr)]
@@ -130,7 +130,7 @@ impl<'a> Message<'a> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        fields::collect(0, |out| self.encode(ssrc, out))
+        collect(fields::ROOM, |out| self.encode(ssrc, out))
     }
 
     fn read(&mut self, field: Field, value: &'a [u8]) {

@@ -6,6 +6,9 @@ use crate::wire::{EncodeError, MAX_MESSAGE_LEN, ParseError};
 /// From this id on, the length takes two bytes.
 const FIRST_LONG: u8 = 192;
 
+/// Room for any message without a long field. All the fields of one can outgrow a datagram.
+pub const ROOM: usize = 2 * MAX_MESSAGE_LEN;
+
 /// Passes each field's id and value to `take`.
 pub fn read<'a>(data: &'a [u8], mut take: impl FnMut(u8, &'a [u8])) -> Result<(), ParseError> {
     let mut reader = Reader::new(data);
@@ -34,17 +37,6 @@ pub fn write(writer: &mut Writer, id: u8, head: &[u8], tail: &[u8]) -> Result<()
     writer.put(head)?;
     writer.put(tail)?;
     writer.align()
-}
-
-/// Runs an encoder into a new vector. All the fields of one message can outgrow a datagram.
-pub fn collect(
-    long_values_len: usize,
-    encode: impl FnOnce(&mut [u8]) -> Result<usize, EncodeError>,
-) -> Result<Vec<u8>, EncodeError> {
-    let mut out = vec![0; 2 * MAX_MESSAGE_LEN + long_values_len];
-    let len = encode(&mut out)?;
-    out.truncate(len);
-    Ok(out)
 }
 
 pub fn two_bytes(value: &[u8]) -> Option<[u8; 2]> {

@@ -2,8 +2,8 @@
 
 use super::codes::{UNKNOWN_SSRC, field, item};
 use super::{Ack, Connect, Message, NAME, Release, Request, Taken};
-use crate::wire::cursor::Writer;
-use crate::wire::{EncodeError, rtcp};
+use crate::wire::cursor::{Writer, collect};
+use crate::wire::{EncodeError, MAX_MESSAGE_LEN, rtcp};
 
 impl Message<'_> {
     /// Writes this message as sent by `ssrc`, and returns its length.
@@ -13,7 +13,7 @@ impl Message<'_> {
 
     /// Like [`encode`](Self::encode), into a new vector.
     pub fn to_vec(&self, ssrc: u32) -> Result<Vec<u8>, EncodeError> {
-        rtcp::collect(|out| self.encode(ssrc, out))
+        collect(MAX_MESSAGE_LEN, |out| self.encode(ssrc, out))
     }
 
     fn write_body(&self, body: &mut Writer) -> Result<(), EncodeError> {

@@ -49,6 +49,7 @@ pub enum Message<'a> {
 
 /// Talk Burst Request (User Plane 6.5.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Request {
     /// As on the wire. [`level`](Self::level) says what it means.
     pub priority: Option<u16>,
@@ -57,6 +58,11 @@ pub struct Request {
 }
 
 impl Request {
+    /// A request at one of the [`priority`] levels, with no timestamp.
+    pub fn with_level(level: u8) -> Self {
+        Self { priority: Some(level.into()), timestamp: None }
+    }
+
     /// The [`priority`] asked for. An absent or reserved value counts as normal.
     pub fn level(&self) -> u8 {
         match self.priority {
@@ -78,6 +84,7 @@ pub struct RequestForOther {
 
 /// Talk Burst Granted (User Plane 6.5.3).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Granted {
     /// The longest burst in seconds: 0 is unknown. Only pre-release servers leave it out.
     pub stop_talking_s: Option<u16>,
@@ -94,6 +101,7 @@ impl Granted {
 
 /// Talk Burst Taken (User Plane 6.5.7).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Taken<'a> {
     /// The server wants an [`Ack`].
     pub ack_expected: bool,
@@ -163,6 +171,7 @@ impl QueueStatus {
 
 /// Connect, for a pre-established session.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
+#[non_exhaustive]
 pub struct Connect<'a> {
     /// The kind of call.
     pub session_type: SessionType,

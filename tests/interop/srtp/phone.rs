@@ -84,7 +84,7 @@ impl Phone {
 
     #[track_caller]
     pub fn take_floor(&mut self) -> Vec<u8> {
-        let request = Message::Request(poc::Request { priority: None, timestamp: None });
+        let request = Message::Request(poc::Request::default());
         let sealed = self.send_rtcp(&request.to_vec(self.handset.ssrc).unwrap());
         self.wait_for(subtype::GRANTED);
         sealed

@@ -4,6 +4,8 @@ use serde::Deserialize;
 use talkburst::wire::poc::{self, Message};
 use talkburst::wire::{Datagram, NtpTime, rtcp};
 
+use crate::build;
+
 const RECEIVER_REPORT: u8 = 201;
 const ALERT_MARGIN: u8 = 104;
 
@@ -72,7 +74,10 @@ impl Fields {
 
     fn request(&self) -> poc::Request {
         let time = |hex| NtpTime(u64::from_str_radix(hex, 16).unwrap());
-        poc::Request { priority: self.priority, timestamp: self.ntp_timestamp.as_deref().map(time) }
+        build!(poc::Request {
+            priority: self.priority,
+            timestamp: self.ntp_timestamp.as_deref().map(time)
+        })
     }
 
     /// The vectors list this field as unknown, because tshark does not read it.
@@ -88,19 +93,18 @@ impl Fields {
                 designated: self.designated_id,
                 request: self.request(),
             }),
-            "granted" => Message::Granted(poc::Granted {
+            "granted" => Message::Granted(build!(poc::Granted {
                 stop_talking_s: self.stop_talking_s,
                 participants: self.participants,
                 alert_margin_s: self.alert_margin_s(),
-            }),
-            "taken" => Message::Taken(poc::Taken {
+            })),
+            "taken" => Message::Taken(build!(poc::Taken {
                 ack_expected: self.ack_expected,
                 talker_ssrc: self.granted_ssrc.filter(|&ssrc| ssrc != u32::MAX),
                 uri: self.uri.as_bytes(),
                 nick: bytes(&self.nick),
                 participants: self.participants,
-                ..poc::Taken::default()
-            }),
+            })),
             "deny" => Message::Deny(poc::Deny {
                 reason: poc::DenyReason(self.reason.try_into().unwrap()),
                 phrase: self.phrase.as_bytes(),
@@ -123,7 +127,7 @@ impl Fields {
                 position: self.position,
             }),
             "disconnect" => Message::Disconnect,
-            "connect" => Message::Connect(poc::Connect {
+            "connect" => Message::Connect(build!(poc::Connect {
                 session_type: poc::SessionType(self.session_type),
                 manual_answer_override: self.manual_answer_override,
                 inviter_uri: bytes(&self.inviter_uri),
@@ -131,14 +135,15 @@ impl Fields {
                 session_uri: bytes(&self.session_uri),
                 group_name: bytes(&self.group_name),
                 group_uri: bytes(&self.group_uri),
-            }),
+            })),
             other => panic!("no message is called {other}"),
         }
     }
 }
 
 fn vectors() -> Vec<Vector> {
-    let vectors: Vec<Vector> = serde_json::from_str(include_str!("data/poc-vectors.json")).unwrap();
+    let vectors: Vec<Vector> =
+        serde_json::from_str(include_str!("../data/poc-vectors.json")).unwrap();
     assert_eq!(vectors.len(), 86);
     vectors
 }

@@ -1,18 +1,18 @@
-//! Properties of the codec over generated input. The seed is fixed, so every run is the same.
+//! Properties of the PoC and moderation codecs, and of RTCP framing, over generated input.
 
 use proptest::collection::vec;
 use proptest::option;
 use proptest::prelude::*;
-use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
+use proptest::sample::Index;
 use talkburst::wire::moderation::{self, Decision, Outcome, Ticket};
 use talkburst::wire::{
     Datagram, EncodeError, MAX_MESSAGE_LEN, MAX_TEXT_LEN, NtpTime, ParseError, poc, rtcp, rtp,
 };
 
-const P_BIT: u8 = 0x20;
+use crate::rtp_properties::rtp_parts;
+use crate::{P_BIT, build, pad, seeded};
 
-/// A message of either floor control protocol.
+/// A message of either codec.
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Floor<'a> {
     Poc(poc::Message<'a>),
@@ -76,18 +76,18 @@ impl Parts {
         let [first, second, third] = self.numbers;
         let [a, b, c, d, e] = self.texts.each_ref().map(Option::as_deref);
         let number = first.unwrap_or_default();
-        let request = poc::Request { priority: first, timestamp: self.time };
+        let request = build!(poc::Request { priority: first, timestamp: self.time });
         let (deny, revoke) = (poc::DenyReason(self.byte), poc::RevokeReason(number));
         let ack = poc::Ack { subtype: self.byte & 0x1f, reason: poc::AckReason(number & 0x7ff) };
         vec![
             Message::Request(request),
             Message::RequestForOther(poc::RequestForOther { designated: self.word, request }),
-            Message::Granted(poc::Granted {
+            Message::Granted(build!(poc::Granted {
                 stop_talking_s: first,
                 participants: second,
                 alert_margin_s: third,
-            }),
-            Message::Taken(poc::Taken {
+            })),
+            Message::Taken(build!(poc::Taken {
                 ack_expected: self.flags[0],
                 talker_ssrc: first.map(|_| self.word.min(u32::MAX - 1)),
                 uri: a.unwrap_or_default(),
@@ -95,7 +95,7 @@ impl Parts {
                 participants: second,
                 privacy: self.flags[1],
                 anonymous_identity: c,
-            }),
+            })),
             Message::Deny(poc::Deny { reason: deny, phrase: a.unwrap_or_default() }),
             Message::Release(poc::Release { last_sequence: first }),
             Message::Idle,
@@ -104,7 +104,7 @@ impl Parts {
             Message::QueueStatusRequest,
             Message::QueueStatus(poc::QueueStatus { priority: self.byte, position: number }),
             Message::Disconnect,
-            Message::Connect(poc::Connect {
+            Message::Connect(build!(poc::Connect {
                 session_type: poc::SessionType(self.byte),
                 manual_answer_override: self.flags[0],
                 inviter_uri: a,
@@ -112,7 +112,7 @@ impl Parts {
                 session_uri: c,
                 group_name: d,
                 group_uri: e,
-            }),
+            })),
         ]
     }
 
@@ -122,20 +122,20 @@ impl Parts {
             self.texts.each_ref().map(|text| text.as_deref().unwrap_or(&[]));
         let (ticket, priority, timestamp) = (Ticket(self.word), self.byte, self.time);
         let position = self.numbers[0].unwrap_or_default();
-        let decision = Decision {
+        let decision = build!(Decision {
             ticket,
             uri,
             priority: self.flags[0].then_some(priority),
             timestamp,
             max_duration_ms: self.flags[1].then_some(!self.word),
             reason,
-        };
+        });
         vec![
             Message::Reason(reason),
-            Message::Request(Request { ticket, uri, nick, priority, timestamp, reason }),
+            Message::Request(build!(Request { ticket, uri, nick, priority, timestamp, reason })),
             Message::RequestConfirm(decision),
             Message::Granted(decision),
-            Message::GrantedConfirm(GrantedConfirm { ticket, uri, position }),
+            Message::GrantedConfirm(build!(GrantedConfirm { ticket, uri, position })),
             Message::Reject(decision),
             Message::Closed(ticket, Outcome(self.byte)),
             Message::ClosedConfirm(ticket),
@@ -150,69 +150,6 @@ impl Parts {
     fn datagrams(&self) -> impl Iterator<Item = Vec<u8>> {
         self.messages().into_iter().map(|message| message.to_vec(self.ssrc).unwrap())
     }
-}
-
-/// An RTP packet of any layout, written here without the codec's help.
-#[derive(Debug, Clone)]
-struct RtpParts {
-    header: rtp::Header,
-    csrcs: Vec<[u8; 4]>,
-    extension: Option<(u16, Vec<[u8; 4]>)>,
-    payload: Vec<u8>,
-    padding: Option<u8>,
-}
-
-fn rtp_parts() -> impl Strategy<Value = RtpParts> {
-    // With the marker set, types 64 to 95 read as RTCP (RFC 5761 section 4).
-    let header = (prop_oneof![0..64u8, 96..128u8], any::<(bool, u16, u32, u32)>()).prop_map(
-        |(payload_type, (marker, sequence, timestamp, ssrc))| rtp::Header {
-            marker,
-            payload_type,
-            sequence,
-            timestamp,
-            ssrc,
-        },
-    );
-    let extension = option::of((any::<u16>(), vec(any::<[u8; 4]>(), 0..4)));
-    let (csrcs, payload) = (vec(any::<[u8; 4]>(), 0..=15), vec(any::<u8>(), 0..40));
-    (header, csrcs, extension, payload, option::of(1..=255u8)).prop_map(
-        |(header, csrcs, extension, payload, padding)| RtpParts {
-            header,
-            csrcs,
-            extension,
-            payload,
-            padding,
-        },
-    )
-}
-
-impl RtpParts {
-    fn datagram(&self) -> Vec<u8> {
-        let header = self.header;
-        let mut bytes = vec![0x80 | self.csrcs.len() as u8, header.payload_type];
-        bytes[1] |= u8::from(header.marker) << 7;
-        bytes.extend(header.sequence.to_be_bytes());
-        bytes.extend(header.timestamp.to_be_bytes());
-        bytes.extend(header.ssrc.to_be_bytes());
-        bytes.extend(self.csrcs.as_flattened());
-        if let Some((profile, words)) = &self.extension {
-            bytes[0] |= 0x10;
-            bytes.extend(profile.to_be_bytes());
-            bytes.extend((words.len() as u16).to_be_bytes());
-            bytes.extend(words.as_flattened());
-        }
-        bytes.extend(&self.payload);
-        if let Some(count) = self.padding {
-            pad(&mut bytes, count);
-        }
-        bytes
-    }
-}
-
-/// The padding is not zero, so a parser that reads on into it is found out.
-fn pad(packet: &mut Vec<u8>, count: u8) {
-    packet[0] |= P_BIT;
-    packet.extend(std::iter::repeat_n(count, count.into()));
 }
 
 fn set_rtcp_length(packet: &mut [u8]) {
@@ -244,11 +181,7 @@ fn assert_refused_or_stable(datagram: &[u8]) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        rng_seed: RngSeed::Fixed(0x506f_4331),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(0x506f_4331))]
 
     #[test]
     fn floor_messages_round_trip(parts in parts()) {
@@ -285,56 +218,6 @@ proptest! {
         prop_assert_eq!(decode(&datagram), Ok(expected));
         let compound = rtcp::Compound::parse(&datagram).unwrap();
         prop_assert!(compound.packets().map(|packet| packet.bytes).eq(&packets));
-    }
-
-    #[test]
-    fn rtp_of_every_layout_is_read(parts in rtp_parts()) {
-        let datagram = parts.datagram();
-        let Ok(Datagram::Rtp(packet)) = Datagram::parse(&datagram) else { panic!("not RTP") };
-        let extension = parts.extension.as_ref().map(|(id, words)| (*id, words.as_flattened()));
-        prop_assert_eq!(packet.header, parts.header);
-        prop_assert_eq!(packet.csrcs, parts.csrcs.as_flattened());
-        prop_assert_eq!(packet.extension, extension);
-        prop_assert_eq!(packet.payload, parts.payload);
-    }
-
-    #[test]
-    fn rtp_is_written_as_it_is_read(parts in rtp_parts(), room in any::<Index>()) {
-        let plain = RtpParts { csrcs: Vec::new(), extension: None, padding: None, ..parts };
-        let datagram = plain.datagram();
-        let mut small = vec![0; room.index(datagram.len())];
-        prop_assert_eq!(plain.header.to_vec(&plain.payload), Ok(datagram));
-        prop_assert_eq!(plain.header.encode(&plain.payload, &mut small), Err(EncodeError::NoRoom));
-    }
-
-    #[test]
-    fn rtp_cut_inside_its_header_is_truncated(parts in rtp_parts(), cut in any::<Index>()) {
-        let header = RtpParts { payload: Vec::new(), padding: None, ..parts }.datagram();
-        let cut = &header[..cut.index(header.len())];
-        prop_assert_eq!(rtp::Packet::parse(cut), Err(ParseError::Truncated));
-    }
-
-    #[test]
-    fn an_impossible_padding_count_is_refused(parts in rtp_parts()) {
-        let mut datagram = RtpParts { padding: Some(1), ..parts.clone() }.datagram();
-        for count in [0, parts.payload.len() as u8 + 2] {
-            *datagram.last_mut().unwrap() = count;
-            prop_assert_eq!(rtp::Packet::parse(&datagram), Err(ParseError::Padding));
-        }
-    }
-
-    #[test]
-    fn short_fillers_are_keep_alives(filler in vec(select(&b"\0\r\n"[..]), 0..9)) {
-        let kind = Datagram::parse(&filler).map(|kind| matches!(kind, Datagram::KeepAlive));
-        prop_assert_eq!(kind, if filler.len() <= 4 { Ok(true) } else { Err(ParseError::Version) });
-    }
-
-    #[test]
-    fn stun_is_a_keep_alive_only_with_its_cookie(method in 0..0x400u16, id in any::<[u8; 12]>()) {
-        let mut stun = [&method.to_be_bytes()[..], &[0, 0, 0x21, 0x12, 0xa4, 0x42], &id].concat();
-        prop_assert!(matches!(Datagram::parse(&stun), Ok(Datagram::KeepAlive)));
-        stun[7] ^= 1;
-        prop_assert_eq!(Datagram::parse(&stun).err(), Some(ParseError::Version));
     }
 
     #[test]
@@ -427,16 +310,14 @@ fn numbers_wider_than_their_fields_are_refused() {
         let ack = poc::Message::Ack(poc::Ack { subtype, reason: poc::AckReason(reason) });
         assert_eq!(ack.to_vec(0), Err(EncodeError::OutOfRange));
     }
-    let header =
-        rtp::Header { marker: false, payload_type: 128, sequence: 0, timestamp: 0, ssrc: 0 };
-    assert_eq!(header.to_vec(&[]), Err(EncodeError::OutOfRange));
 }
 
 /// User Plane 6.5.2.
 #[test]
 fn the_value_of_the_fill_after_a_request_is_ignored() {
     let timestamp = Some(NtpTime(9));
-    let request = Floor::Poc(poc::Message::Request(poc::Request { priority: None, timestamp }));
+    let request =
+        Floor::Poc(poc::Message::Request(build!(poc::Request { priority: None, timestamp })));
     let mut datagram = request.to_vec(1).unwrap();
     for fill in 0..=u16::MAX {
         *datagram.last_chunk_mut().unwrap() = fill.to_be_bytes();

@@ -23,7 +23,7 @@ struct Vector {
 }
 
 fn vectors() -> Vec<Vector> {
-    let vectors: Vec<_> = serde_json::from_str(include_str!("data/mcptt-vectors.json")).unwrap();
+    let vectors: Vec<_> = serde_json::from_str(include_str!("../data/mcptt-vectors.json")).unwrap();
     assert_eq!(vectors.len(), 78);
     vectors
 }

@@ -1,17 +1,17 @@
-//! Properties of the MCPTT codec over generated input. The seed is fixed, so every run is the same.
+//! Properties of the MCPTT codec over generated input.
 //!
 //! Packets are laid out here, field by field, so that the encoder is not checked against itself.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
-use proptest::test_runner::RngSeed;
 use talkburst::wire::mcptt::{self, Kind, Message, Ssrcs, Users, call};
 use talkburst::wire::rtcp::{App, Compound};
 use talkburst::wire::{EncodeError, MAX_TEXT_LEN, ParseError};
 
+use crate::{P_BIT, seeded};
+
 const ACK_BIT: u8 = 0x10;
-const P_BIT: u8 = 0x20;
 const SSRC: u32 = 0x0102_0304;
 const FIRST_LONG_ID: u8 = 192;
 
@@ -152,12 +152,7 @@ fn unknown_field() -> impl Strategy<Value = Field> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 1000,
-        rng_seed: RngSeed::Fixed(24_380),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(ProptestConfig { cases: 1000, ..seeded(24_380) })]
 
     #[test]
     fn every_message_is_written_as_it_was_read(draft in draft()) {
