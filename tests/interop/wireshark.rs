@@ -6,6 +6,7 @@ use serde_json::json;
 use talkburst::wire::moderation::{self, Decision, Message, Ticket};
 use talkburst::wire::{NtpTime, poc};
 
+use crate::build;
 use crate::support::{Handset, Relay, patient_session};
 use crate::tools::run;
 
@@ -45,23 +46,23 @@ fn every_moderation_message_and_field_is_read() {
     moderator.take_floor();
     let [capture, for_times] = [(); 2].map(|()| relay.capture_stream("net"));
 
-    let request = poc::Message::Request(poc::Request { priority: Some(2), timestamp: None });
+    let request = poc::Message::Request(poc::Request::with_level(2));
     let reason = Message::Reason("fire 100%s".as_bytes()).to_vec(unit.ssrc).unwrap();
     unit.send_to_floor_port(&[reason, request.to_vec(unit.ssrc).unwrap()].concat());
     wait_for_moderation(&moderator, 1);
-    let about = |ticket| Decision { ticket: Ticket(ticket), uri: b"sip:x", ..Decision::default() };
+    let about = |ticket| build!(Decision { ticket: Ticket(ticket), uri: b"sip:x" });
     let timestamp = Some(NtpTime(0xea00_0000_8000_0000));
     tell(
         &moderator,
-        Message::RequestConfirm(Decision { priority: Some(1), timestamp, ..about(1) }),
+        Message::RequestConfirm(build!(Decision { priority: Some(1), timestamp, ..about(1) })),
     );
     let timestamp = Some(NtpTime(0x0000_0001_4000_0000));
-    let approval = Decision { max_duration_ms: Some(70_000), timestamp, ..about(1) };
+    let approval = build!(Decision { max_duration_ms: Some(70_000), timestamp, ..about(1) });
     tell(&moderator, Message::Granted(approval));
     wait_for_moderation(&moderator, 4);
     other.request(1);
     wait_for_moderation(&moderator, 1);
-    tell(&moderator, Message::Reject(Decision { reason: b"Not now", ..about(2) }));
+    tell(&moderator, Message::Reject(build!(Decision { reason: b"Not now", ..about(2) })));
     wait_for_moderation(&moderator, 6);
     tell(&moderator, Message::ClosedConfirm(Ticket(2)));
     relay.wait_for_metric("packets_received_total", 7);
