@@ -16,6 +16,7 @@ mod config;
 mod floor;
 mod handover;
 mod io;
+mod json_text;
 mod media;
 mod model;
 mod node;
@@ -26,6 +27,7 @@ mod server;
 mod shard;
 #[cfg(test)]
 mod sim;
+mod spelling;
 mod store;
 mod text_file;
 mod time;

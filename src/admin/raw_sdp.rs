@@ -95,7 +95,7 @@ pub async fn settings(
         let sdp = sdp::media_part(&text).unwrap_or_else(|| text.into_owned());
         document.insert("sdp".to_owned(), sdp.into());
     }
-    request::parse(reply::to_json(&document).as_bytes())
+    request::parse(&reply::to_json(&document))
 }
 
 /// Our side's SDP, or the document if the participant has none.

@@ -55,6 +55,12 @@ impl Problem {
         Self { header: Some(Box::new((name, HeaderValue::from_static(value)))), ..self }
     }
 
+    /// The detail is left out, since it can quote a value, and that could be a key.
+    pub fn log(&self, method: &hyper::Method, path: &str) {
+        let field = self.field.as_deref();
+        tracing::debug!(%method, path, status = self.status, field, "refused a call");
+    }
+
     pub fn into_response(mut self) -> Response {
         let mut response = document(PROBLEM_JSON, &self);
         *response.status_mut() = self.status.try_into().unwrap_or(StatusCode::BAD_REQUEST);

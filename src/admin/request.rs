@@ -6,12 +6,14 @@ use hyper::body::Incoming;
 use hyper::header::CONTENT_TYPE;
 use hyper::{Method, StatusCode};
 use percent_encoding::percent_decode_str;
-use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::de::DeserializeOwned;
 
 use super::checks;
 use super::reply::Problem;
 use crate::config::Config;
+use crate::json_text::{self, Fault};
 use crate::model::{self, Id, Refusal};
+use crate::text_file;
 
 pub type Request = hyper::Request<Bytes>;
 
@@ -43,13 +45,15 @@ pub fn json<T: DeserializeOwned>(request: Request) -> Result<T, Problem> {
         let cause = "the body is empty; send {} for the defaults";
         return Err(Problem::new(StatusCode::BAD_REQUEST, cause));
     } else if body.is_empty() {
-        return parse(b"{}");
+        return parse("{}");
     } else if !is_json {
         // A web page can send the other types anywhere, without its browser asking us first.
         let problem = Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, "must be application/json");
         return Err(problem.in_field("Content-Type"));
     }
-    parse(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&body))
+    let text = text_file::decode(&body)
+        .map_err(|cause| Problem::new(StatusCode::BAD_REQUEST, format_args!("the body {cause}")))?;
+    json_text::parse(&text).map_err(|fault| problem(fault, true))
 }
 
 /// Reads the body, within the limits on its size and time.
@@ -71,49 +75,22 @@ pub async fn receive(
     Err(Problem::new(status, format_args!("the body {cause}")))
 }
 
-pub fn parse<T: DeserializeOwned>(body: &[u8]) -> Result<T, Problem> {
-    if body.contains(&0) || str::from_utf8(body).is_err() {
-        return Err(Problem::new(StatusCode::BAD_REQUEST, "the body is not UTF-8 text"));
-    }
-    let mut input = serde_json::Deserializer::from_slice(body);
-    let mut track = serde_path_to_error::Track::new();
-    let parsed = model::object(serde_path_to_error::Deserializer::new(&mut input, &mut track));
-    let error = match parsed.and_then(|value| input.end().map(|()| value)) {
-        Ok(value) => return Ok(value),
-        Err(error) => error,
-    };
-
-    // The kind of `error` cannot say which it is: a number in place of an enum counts as bad syntax.
-    if let Err(error) = serde_json::from_slice::<IgnoredAny>(body) {
-        let cause = format_args!("the body is not valid JSON: {error}");
-        return Err(Problem::new(StatusCode::BAD_REQUEST, cause));
-    }
-
-    let path = track.path();
-    let (text, position) =
-        (error.to_string(), format!(" at line {} column {}", error.line(), error.column()));
-    let cause = text.strip_suffix(&position).unwrap_or(&text);
-    // Serde reports a field that is missing or doubled at the object round it.
-    let named =
-        ["missing field `", "duplicate field `"].iter().find_map(|lead| cause.strip_prefix(lead));
-    let parts = path.iter().map(ToString::to_string).filter(|part| part != "?");
-    let field: Vec<_> =
-        parts.chain(named.map(|name| name.trim_end_matches('`').to_owned())).collect();
-    let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, in_plain_words(cause));
-    Err(if field.is_empty() { problem } else { problem.in_field(field.join(".")) })
+/// A document that we have put together ourselves, so that its lines mean nothing to the caller.
+pub fn parse<T: DeserializeOwned>(document: &str) -> Result<T, Problem> {
+    json_text::parse(document).map_err(|fault| problem(fault, false))
 }
 
-/// Some of serde's causes name Rust's types, or do not say what would have been right.
-fn in_plain_words(cause: &str) -> &str {
-    let expected = cause.rsplit_once(", expected ").map_or(cause, |(_, expected)| expected);
-    match expected {
-        "expected value" => "must be a string",
-        "u8" => "must be a whole number, not negative, that fits 8 bits",
-        "u32" => "must be a whole number, not negative, that fits 32 bits",
-        "socket address" | "invalid socket address syntax" => {
-            "must be an IP address and a port, such as 127.0.0.1:5004 or [::1]:5004"
+fn problem(fault: Fault, names_line: bool) -> Problem {
+    let (field, cause) = match fault {
+        Fault::Syntax(_) => {
+            return Problem::new(StatusCode::BAD_REQUEST, format_args!("the body is {fault}"));
         }
-        "invalid IP address syntax" => "must be a network, such as 127.0.0.1/32",
-        _ => cause,
-    }
+        Fault::Missing { field } => (field, "is required".to_owned()),
+        Fault::Wrong { field, cause, line } if names_line => {
+            (field, format!("{cause} (line {line})"))
+        }
+        Fault::Wrong { field, cause, .. } => (field, cause),
+    };
+    let problem = Problem::new(StatusCode::UNPROCESSABLE_ENTITY, cause);
+    if field.is_empty() { problem } else { problem.in_field(field) }
 }

@@ -97,7 +97,11 @@ impl Resource {
 }
 
 pub async fn respond(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Response {
-    admit(admin, visit, request).await.unwrap_or_else(Problem::into_response)
+    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let outcome = admit(admin, visit, request).await;
+    outcome
+        .inspect_err(|problem| problem.log(&method, uri.path()))
+        .unwrap_or_else(Problem::into_response)
 }
 
 async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) -> Outcome {

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::Value;
-use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE};
+use ureq::http::header::{AUTHORIZATION, CONTENT_TYPE, IF_NONE_MATCH};
 use ureq::http::request::Builder;
 use ureq::http::{Method, Request, Response, StatusCode, Uri};
 use ureq::tls::TlsConfig;
 use ureq::{Agent, Body};
 
+const PAGE: usize = 1000;
 const TIMEOUT: Duration = Duration::from_secs(10);
 /// A full page of participants with their SDP is larger than ureq allows by default.
 const MAX_REPLY_BYTES: u64 = 256 << 20;
@@ -30,6 +31,15 @@ pub enum ApiError {
 impl ApiError {
     pub fn has_status(&self, wanted: StatusCode) -> bool {
         matches!(self, Self::Refused { status, .. } if *status == wanted)
+    }
+
+    /// Whether the same call may work later, as after a restart or a failover.
+    pub fn may_pass(&self) -> bool {
+        match self {
+            Self::Unreachable { .. } => true,
+            Self::Refused { status, .. } => status.is_server_error(),
+            Self::Foreign(_) => false,
+        }
     }
 }
 
@@ -63,6 +73,39 @@ impl Api {
 
     pub fn put(&self, path: &str, document: &Value) -> Result<Value, ApiError> {
         self.call(self.request(Method::PUT, path), Some(document))
+    }
+
+    /// A PUT that fails with 412 if the resource exists.
+    pub fn create(&self, path: &str, document: &Value) -> Result<Value, ApiError> {
+        self.call(self.request(Method::PUT, path).header(IF_NONE_MATCH, "*"), Some(document))
+    }
+
+    pub fn post(&self, path: &str, document: &Value) -> Result<Value, ApiError> {
+        self.call(self.request(Method::POST, path), Some(document))
+    }
+
+    /// The items of a list, read page by page as they are needed. Each filter starts with `&`.
+    pub fn items(
+        &self,
+        path: &str,
+        filters: &str,
+        limit: Option<usize>,
+    ) -> impl Iterator<Item = Result<Value, ApiError>> + use<'_> {
+        let limit = limit.unwrap_or(usize::MAX);
+        let first = format!("{path}?limit={}{filters}", limit.min(PAGE));
+        let mut next = Some(first.clone());
+        let pages = std::iter::from_fn(move || {
+            Some(match self.get(&next.take()?).map(|mut page| (page["items"].take(), page)) {
+                Ok((Value::Array(items), page)) => {
+                    next =
+                        page["next"].as_str().map(|at| format!("{first}&cursor={}", encoded(at)));
+                    items.into_iter().map(Ok).collect()
+                }
+                Ok(_) => vec![Err(self.foreign())],
+                Err(error) => vec![Err(error)],
+            })
+        });
+        pages.flatten().take(limit)
     }
 
     pub fn delete(&self, path: &str) -> Result<Value, ApiError> {
@@ -134,13 +177,19 @@ impl Api {
             Some(detail) if status == StatusCode::UNAUTHORIZED => {
                 format!("{detail}; it comes from --token-file or TALKBURST_ADMIN_TOKEN")
             }
-            Some(detail) => detail.to_owned(),
+            // Our bodies are one line, which is not a line of anything that the user wrote.
+            Some(detail) => detail.trim_end_matches(" (line 1)").to_owned(),
             // A balancer with no node behind it answers in words of its own.
             None if status.is_server_error() => format!("{} gave no cause", self.url),
             None => return self.foreign(),
         };
         ApiError::Refused { status, detail }
     }
+}
+
+/// Checks an id on the command line. An empty one would name another resource.
+pub fn id(text: &str) -> Result<String, &'static str> {
+    if text.is_empty() { Err("must not be empty") } else { Ok(text.to_owned()) }
 }
 
 /// An id as a segment of a path, or any text as the value of a parameter.

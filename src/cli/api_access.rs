@@ -14,6 +14,8 @@ const SERVER: &str = "TALKBURST_SERVER";
 const TOKEN: &str = "TALKBURST_ADMIN_TOKEN";
 const TOKEN_FILE: &str = "TALKBURST_ADMIN_TOKEN_FILE";
 const TLS_FILES: [&str; 3] = ["TALKBURST_TLS_CA", "TALKBURST_TLS_CERT", "TALKBURST_TLS_KEY"];
+/// Those that are not settings of the server as well.
+pub const VARIABLES: [&str; 4] = [SERVER, TLS_FILES[0], TLS_FILES[1], TLS_FILES[2]];
 
 // The variables are not left to clap, which would hold them against `client --direct`.
 #[derive(Debug, clap::Args)]

@@ -9,10 +9,14 @@ mod ctl;
 mod demo;
 mod exit;
 mod handset;
+mod logging;
+mod manuals;
 mod reload;
 mod safe_text;
 mod serve;
 mod settings;
+mod terminal;
+mod variables;
 
 use std::error::Error;
 use std::io::Write;
@@ -48,23 +52,38 @@ enum Command {
     Ctl(Box<ctl::Arguments>),
     /// Check a configuration file without starting anything
     CheckConfig(check_config::Arguments),
+    /// Print a script that completes these commands in a shell
+    Completions(manuals::Completions),
+    /// Print a manual page, or write them all
+    Man(manuals::Man),
 }
 
 /// Runs the command that this process was started with.
 pub fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let command = Cli::parse().command;
+    // The server puts them in its log, and a shell that is starting up should not be disturbed.
+    if !matches!(command, Command::Serve(_) | Command::Completions(_)) {
+        variables::warnings().iter().for_each(|warning| note(warning));
+    }
+    let outcome = match command {
         Command::Serve(arguments) => serve::run(&arguments),
         Command::Reload(arguments) => reload::run(&arguments),
         Command::Demo(arguments) => demo::run(&arguments),
         Command::Client(arguments) => client::run(&arguments).map_err(Into::into),
         Command::Ctl(arguments) => ctl::run(&arguments).map_err(Into::into),
         Command::CheckConfig(arguments) => check_config::run(&arguments),
+        Command::Completions(arguments) => manuals::completions(&arguments).map_err(Into::into),
+        Command::Man(arguments) => manuals::man(&arguments).map_err(Into::into),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     let message = error.to_string();
     if !message.is_empty() {
-        // The text may quote a server or a file, and the terminal may be gone.
-        let _ = writeln!(std::io::stderr(), "talkburst: {}", escape(&message));
+        note(&message);
     }
     error.downcast_ref::<Failure>().map_or(1, |failure| failure.code).into()
+}
+
+/// One line on standard error. The text may quote a server or a file, and the terminal may be gone.
+fn note(text: &str) {
+    let _ = writeln!(std::io::stderr(), "talkburst: {}", escape(text));
 }

@@ -1,15 +1,16 @@
 //! `talkburst serve`.
 
-use std::io::IsTerminal;
 use std::path::PathBuf;
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use sd_notify::NotifyState;
 use tokio::signal::unix::{SignalKind, signal};
 
-use super::Outcome;
+use super::exit::Failure;
 use super::settings::Overrides;
+use super::{Outcome, logging, variables};
 use crate::Server;
+use crate::config::{Config, LogFormat};
 use crate::node::{Host, Phase};
 
 #[derive(Debug, clap::Args)]
@@ -23,13 +24,20 @@ pub struct Arguments {
 
 pub fn run(arguments: &Arguments) -> Outcome {
     let config = arguments.overrides.on_top_of(arguments.config.as_deref())?;
-    tracing_subscriber::fmt()
-        .with_max_level(config.log_level)
-        .with_target(false)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
-        .log_internal_errors(false)
-        .init();
+    logging::start(&config);
+    variables::warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+    let format = config.log_format;
+    serve(config).map_err(|error| match format {
+        LogFormat::Text => error,
+        // A collector that reads JSON must get the line that matters most.
+        LogFormat::Json => {
+            tracing::error!("{error}");
+            Failure::other("").into()
+        }
+    })
+}
+
+fn serve(config: Config) -> Outcome {
     // The usual soft limit of 1,024 descriptors is less than the default media-ports can need.
     let most = getrlimit(Resource::Nofile).maximum;
     let _ = setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most });

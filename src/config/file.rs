@@ -14,7 +14,7 @@ impl Config {
         let name = path.as_ref().display();
         let text = text_file::read(path.as_ref()).map_err(ConfigError)?;
         let error_at = |offset: usize, cause: &str| {
-            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+            let line = text_file::line_at(text.as_bytes(), offset);
             ConfigError(format!("{name} line {line}: {cause}"))
         };
         let table: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(|error| {

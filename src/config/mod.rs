@@ -14,9 +14,10 @@ use std::path::PathBuf;
 use ipnet::IpNet;
 
 use crate::reach::{Interface, Reach, is_one_host};
+use crate::spelling;
 pub(crate) use addresses::MediaAddresses;
 pub(crate) use cluster::RedisUrl;
-pub(crate) use values::{Io, Secret, StoreSetting, port_range};
+pub(crate) use values::{Io, LogFormat, Secret, StoreSetting, port_range};
 use values::{host_names, list, media_ips, network, optional, parsed, store, within};
 
 /// Why settings cannot be used, as one sentence that names the setting.
@@ -159,6 +160,8 @@ settings! {
     floor_dscp: u8 = "DSCP" "40", within(0..=63);
     /// The least severe messages that are logged: error, warn, info or debug
     log_level: tracing::Level = "LEVEL" "info", parsed("error, warn, info or debug");
+    /// text, or json for one object a line
+    log_format: LogFormat = "FORMAT" "text", parsed("text or json");
     /// Sessions on the node
     max_sessions: usize = "N" "200000", within(1..=100_000_000);
     /// Participants in one session
@@ -202,11 +205,8 @@ impl Config {
             Some(Ok(())) => Ok(self),
             Some(Err(cause)) => Err(ConfigError(format!("{key} {cause}"))),
             None => {
-                let similarity = |other: &String| strsim::jaro_winkler(key, other);
-                let keys =
-                    SETTINGS.iter().map(Setting::key).filter(|other| similarity(other) > 0.8);
-                let nearest = keys.max_by(|a, b| similarity(a).total_cmp(&similarity(b)));
-                let hint = nearest.map(|key| format!("; did you mean {key}?")).unwrap_or_default();
+                let hint = spelling::suggestion(key, SETTINGS.iter().map(Setting::key));
+                let hint = hint.unwrap_or_default();
                 Err(ConfigError(format!("there is no setting {key:?}{hint}")))
             }
         }

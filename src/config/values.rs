@@ -23,6 +23,13 @@ pub enum Io {
     Xdp,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, EnumString)]
+#[strum(serialize_all = "snake_case", ascii_case_insensitive)]
+pub enum LogFormat {
+    Text,
+    Json,
+}
+
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum StoreSetting {
     Memory,

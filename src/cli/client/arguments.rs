@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value};
 
+use crate::cli::api::id;
 use crate::cli::api_access::ApiAccess;
 use crate::client::Protocol;
 
@@ -148,10 +149,6 @@ pub fn ssrc(text: &str) -> Result<u32, &'static str> {
 
 fn protocol(text: &str) -> Result<Protocol, &'static str> {
     serde_json::from_value(text.into()).map_err(|_| "must be poc or mcptt")
-}
-
-fn id(text: &str) -> Result<String, &'static str> {
-    if text.is_empty() { Err("must not be empty") } else { Ok(text.to_owned()) }
 }
 
 fn object(text: &str) -> Result<Map<String, Value>, String> {

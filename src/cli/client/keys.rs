@@ -7,12 +7,12 @@ use std::time::Instant;
 
 use crossbeam::channel::{Receiver, unbounded};
 use crossterm::event::{self, KeyCode, KeyEvent, KeyModifiers};
-use crossterm::terminal;
 
 use super::command::{Ask, Command};
 use super::station::Station;
 use crate::cli::exit::Failure;
 use crate::cli::safe_text::escape;
+use crate::cli::terminal::RawMode;
 use crate::client::State;
 use crate::client::udp::Waker;
 use crate::wire::poc::priority;
@@ -33,12 +33,6 @@ q      quit";
 /// How much of a long command stays in view while it is typed.
 const TYPED_WIDTH: usize = 76;
 
-/// The controlling terminal, unless there is none or the client is a background job.
-pub fn terminal() -> Option<File> {
-    let terminal = File::options().read(true).write(true).open("/dev/tty").ok()?;
-    (rustix::termios::tcgetpgrp(&terminal).ok()? == rustix::process::getpgrp()).then_some(terminal)
-}
-
 /// With `pressed`, the client starts as if space had been pressed.
 pub fn run(station: &mut Station, terminal: File, pressed: bool) -> Result<(), Failure> {
     let _raw_mode = RawMode::enter()?;
@@ -57,20 +51,6 @@ pub fn run(station: &mut Station, terminal: File, pressed: bool) -> Result<(), F
 fn execute(command: &Command, station: &mut Station) {
     if let Err(failure) = station.execute(command) {
         station.output.tell_user(&escape(&failure.to_string()));
-    }
-}
-
-struct RawMode;
-
-impl RawMode {
-    fn enter() -> io::Result<Self> {
-        terminal::enable_raw_mode().map(|()| Self)
-    }
-}
-
-impl Drop for RawMode {
-    fn drop(&mut self) {
-        let _ = terminal::disable_raw_mode();
     }
 }
 

@@ -36,7 +36,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
     let mut station = Station::open(connection, library, recordings, output, signals)?;
     let outcome = if let Some(script) = script {
         script.run(&mut station)
-    } else if let Some(terminal) = keys::terminal() {
+    } else if let Some(terminal) = super::terminal::controlling() {
         keys::run(&mut station, terminal, arguments.implicit_request && arguments.audio.is_some())
     } else {
         listen(&mut station)
