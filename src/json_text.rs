@@ -62,22 +62,26 @@ fn offset_of(text: &str, error: &serde_json::Error) -> usize {
 
 fn bad_syntax(text: &str, error: &serde_json::Error) -> String {
     let offset = text.floor_char_boundary(offset_of(text, error).saturating_sub(1));
-    let (before, rest) = text.split_at(offset);
-    let cause = cause_of(error);
-    let explained = match rest.chars().next().filter(|_| !error.is_eof()) {
-        _ if cause == "invalid escape" => {
-            Some("a backslash in a string must be doubled".to_owned())
+    let (before, rest) = (text[..offset].trim_end(), &text[offset..]);
+    let (mut offset, cause) = (offset, cause_of(error));
+    let look_alike = rest.chars().next().and_then(text_file::look_alike);
+    let cause = match rest.chars().next() {
+        _ if error.is_eof() => "it ends too soon",
+        _ if cause == "invalid escape" => "a backslash in a string must be doubled",
+        Some('}' | ']') if before.ends_with(',') => {
+            offset = before.len() - 1;
+            "trailing comma"
         }
-        Some('}' | ']') if before.trim_end().ends_with(',') => Some("trailing comma".to_owned()),
-        Some('/' | '#') => Some("JSON has no comments".to_owned()),
-        Some('\'') => Some("strings take double quotes".to_owned()),
-        Some(other) => text_file::look_alike(other),
-        None => Some("it ends too soon".to_owned()),
+        Some('/' | '#') => "JSON has no comments",
+        Some('\'') => "strings take double quotes",
+        Some('`') => text_file::FENCE,
+        Some(letter) if letter.is_alphabetic() && ["expected value", "expected ident"].contains(&&*cause) => {
+            "a word needs double quotes, unless it is true, false or null"
+        }
+        _ => look_alike.as_deref().unwrap_or(&cause),
     };
-    // An editor counts characters, where the parser counts bytes.
-    let column = 1 + before.chars().rev().take_while(|&character| character != '\n').count();
-    let line = text_file::line_at(text.as_bytes(), offset);
-    format!("{} at line {line} column {column}", explained.unwrap_or(cause))
+    let (line, column) = text_file::position(text, offset);
+    format!("{cause} (line {line}, column {column})")
 }
 
 /// Some of serde's causes name Rust's types, or do not say what would have been right.
@@ -103,8 +107,12 @@ fn in_plain_words(cause: &str) -> String {
         "invalid IP address syntax" => "must be a network, such as 127.0.0.1/32",
         _ => cause,
     };
-    let is_quoted_number = expected.starts_with('u') && cause.starts_with("invalid type: string");
-    if is_quoted_number { format!("{plain}, with no quotes") } else { plain.to_owned() }
+    let given = cause.strip_prefix("invalid type: ").filter(|_| plain.starts_with("must be a whole"));
+    match given.and_then(|given| given.split(' ').next()) {
+        Some("string") => format!("{plain}, with no quotes"),
+        Some("floating") => format!("{plain}, with no point or exponent"),
+        _ => plain.to_owned(),
+    }
 }
 
 /// The name that was given, and those that serde knows. The first may hold any text.

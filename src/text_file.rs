@@ -8,6 +8,9 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 16 << 20;
 
+/// For text that was pasted from a page along with the marks round it.
+pub const FENCE: &str = "``` is a Markdown fence; remove that line";
+
 /// [Decodes](decode) a file. An error is a sentence that starts with the file's name.
 pub fn read(path: &Path) -> Result<String, String> {
     let name = path.display();
@@ -63,6 +66,13 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<Cow<'static, str>, St
 /// From 1.
 pub fn line_at(text: &[u8], offset: usize) -> usize {
     1 + text.iter().take(offset).filter(|&&byte| byte == b'\n').count()
+}
+
+/// The line and the column, from 1. An editor counts characters, where a parser counts bytes.
+pub fn position(text: &str, offset: usize) -> (usize, usize) {
+    let before = &text[..text.floor_char_boundary(offset)];
+    let column = 1 + before.chars().rev().take_while(|&character| character != '\n').count();
+    (line_at(text.as_bytes(), offset), column)
 }
 
 /// Names a character that a word processor or a web page has put in the place of a plain one.

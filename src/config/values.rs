@@ -56,10 +56,14 @@ pub struct Secret(String);
 
 impl Secret {
     pub fn parse(text: &str) -> Result<Self, String> {
-        if text.is_empty() || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
-            return Err("must hold one word of printable ASCII".to_owned());
-        }
-        Ok(Self(text.to_owned()))
+        let fault = match text.chars().find(|character| !character.is_ascii_graphic()) {
+            None if text.is_empty() => "is empty".to_owned(),
+            None => return Ok(Self(text.to_owned())),
+            Some('\n') => "has several lines".to_owned(),
+            Some(' ' | '\t') => "has a space".to_owned(),
+            Some(other) => format!("has U+{:04X}", u32::from(other)),
+        };
+        Err(format!("must hold one word of printable ASCII, but {fault}"))
     }
 
     pub fn reveal(&self) -> &str {

@@ -6,13 +6,13 @@ use tempfile::NamedTempFile;
 
 use crate::support::{Relay, private_loopback, refusal, talkburst};
 
-fn file_with(content: impl AsRef<[u8]>) -> NamedTempFile {
+pub fn file_with(content: impl AsRef<[u8]>) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
     file
 }
 
-fn check_config(file: &NamedTempFile) -> Command {
+pub fn check_config(file: &NamedTempFile) -> Command {
     let mut command = talkburst();
     command.arg("check-config").arg(file.path());
     command
