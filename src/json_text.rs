@@ -75,7 +75,10 @@ fn bad_syntax(text: &str, error: &serde_json::Error) -> String {
         Some('/' | '#') => "JSON has no comments",
         Some('\'') => "strings take double quotes",
         Some('`') => text_file::FENCE,
-        Some(letter) if letter.is_alphabetic() && ["expected value", "expected ident"].contains(&&*cause) => {
+        Some(letter)
+            if letter.is_alphabetic()
+                && ["expected value", "expected ident"].contains(&&*cause) =>
+        {
             "a word needs double quotes, unless it is true, false or null"
         }
         _ => look_alike.as_deref().unwrap_or(&cause),
@@ -107,7 +110,8 @@ fn in_plain_words(cause: &str) -> String {
         "invalid IP address syntax" => "must be a network, such as 127.0.0.1/32",
         _ => cause,
     };
-    let given = cause.strip_prefix("invalid type: ").filter(|_| plain.starts_with("must be a whole"));
+    let given =
+        cause.strip_prefix("invalid type: ").filter(|_| plain.starts_with("must be a whole"));
     match given.and_then(|given| given.split(' ').next()) {
         Some("string") => format!("{plain}, with no quotes"),
         Some("floating") => format!("{plain}, with no point or exponent"),

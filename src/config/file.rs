@@ -17,8 +17,8 @@ impl Config {
             let line = text_file::line_at(text.as_bytes(), offset);
             ConfigError(format!("{name} line {line}: {cause}"))
         };
-        let table: BTreeMap<Spanned<String>, Spanned<Value>> = toml::from_str(&text)
-            .map_err(|error| {
+        let table: BTreeMap<Spanned<String>, Spanned<Value>> =
+            toml::from_str(&text).map_err(|error| {
                 let offset = error.span().map_or(0, |span| span.start);
                 error_at(offset, &bad_syntax(&text, offset, error.message()))
             })?;
@@ -81,9 +81,10 @@ fn as_text(key: &str, value: &Value, written: &str) -> Result<String, &'static s
             shlex::try_join(words(items)?).map_err(|_| "cannot hold a zero byte")
         }
         (Value::Array(_), Some(_)) => Err("takes one value, not a list"),
-        (Value::Integer(number), Some("N" | "MS" | "MICROSECONDS" | "SECONDS" | "BYTES" | "DSCP")) => {
-            Ok(number.to_string())
-        }
+        (
+            Value::Integer(number),
+            Some("N" | "MS" | "MICROSECONDS" | "SECONDS" | "BYTES" | "DSCP"),
+        ) => Ok(number.to_string()),
         // A token or a name that TOML takes for a number, such as 12e45 or 1.10, must not change.
         _ => Ok(written.to_owned()),
     }

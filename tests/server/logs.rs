@@ -12,7 +12,11 @@ fn log_after_forgery(mut server: Process, api: &Api) -> Vec<String> {
     api.put("/v1/sessions/crew", json!({FORGERY: 1})).expect(422);
     server.signal(Signal::TERM);
     assert!(server.wait().success());
-    assert!(server.log.concat().chars().all(|c| c.is_ascii() && !c.is_control()), "{:?}", server.log);
+    assert!(
+        server.log.concat().chars().all(|c| c.is_ascii() && !c.is_control()),
+        "{:?}",
+        server.log
+    );
     std::mem::take(&mut server.log)
 }
 

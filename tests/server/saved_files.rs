@@ -29,7 +29,10 @@ fn unreadable_forms(text: &str) -> [(Vec<u8>, &'static str); 5] {
         (text.chars().map(|character| character as u8).collect(), "line 2 has the byte 0xeb"),
         (utf16(text, u16::to_le_bytes), "UTF-16 with no byte-order mark"),
         (utf16(&marked, u16::to_le_bytes)[..9].into(), "cut short"),
-        (marked.chars().flat_map(|character| u32::from(character).to_le_bytes()).collect(), "UTF-32"),
+        (
+            marked.chars().flat_map(|character| u32::from(character).to_le_bytes()).collect(),
+            "UTF-32",
+        ),
         (format!("{text}\0\0").into(), "zero byte"),
     ]
 }
@@ -98,7 +101,12 @@ fn toml_is_read_in_each_encoding() {
     let text = "workers = 2\n# Zoë\nMediaPorts = '20000-20099'\n";
     for content in readable_forms(text) {
         let line = refusal(&mut check_config(&file_with(content)));
-        assert!(line.ends_with(r#"line 3: there is no setting "MediaPorts"; did you mean media-ports?"#), "{line}");
+        assert!(
+            line.ends_with(
+                r#"line 3: there is no setting "MediaPorts"; did you mean media-ports?"#
+            ),
+            "{line}"
+        );
     }
     for (content, cause) in unreadable_forms(text) {
         let line = refusal(&mut check_config(&file_with(content)));
@@ -121,7 +129,10 @@ fn a_slip_in_toml_is_named_with_its_place() {
         (r#"store = "C:\data""#, "a backslash needs 'single quotes'"),
         ("store = ['a', 'b']", "store takes one value, not a list"),
         ("admin-hosts = [1]", "admin-hosts must have each of its items in quotes"),
-        ("max-sessions = 1e3", r#"max-sessions must be a whole number from 1 to 100000000, not "1e3""#),
+        (
+            "max-sessions = 1e3",
+            r#"max-sessions must be a whole number from 1 to 100000000, not "1e3""#,
+        ),
     ] {
         let line = refusal(&mut check_config(&file_with(format!("workers = 0x2\n{content}\n"))));
         assert!(line.contains(&format!("line 2: {cause}")), "{content}: {line}");
@@ -136,20 +147,33 @@ fn a_token_is_what_was_written_in_whichever_file() {
     for content in readable_forms("12e45 \n\n") {
         ctl(&relay, "list --token-file").arg(file_with(content).path()).prints();
     }
-    for (content, cause) in [("a\nb", "several lines"), ("Bearer a", "a space"), ("a\u{200b}", "U+200B")] {
+    for (content, cause) in
+        [("a\nb", "several lines"), ("Bearer a", "a space"), ("a\u{200b}", "U+200B")]
+    {
         let file = file_with(content);
         ctl(&relay, "list --token-file").arg(file.path()).fails(2, cause);
-        assert!(refusal(check_config(&settings).env("TALKBURST_ADMIN_TOKEN", "").arg("--admin-token-file").arg(file.path())).contains(cause));
+        assert!(
+            refusal(
+                check_config(&settings)
+                    .env("TALKBURST_ADMIN_TOKEN", "")
+                    .arg("--admin-token-file")
+                    .arg(file.path())
+            )
+            .contains(cause)
+        );
     }
 }
 
 #[test]
 fn a_misspelt_variable_is_warned_of_but_those_of_kubernetes_are_not() {
-    let warning = "TALKBURST_MEDIA_PORT is unknown and has no effect; did you mean TALKBURST_MEDIA_PORTS?";
-    let names = ["MEDIA_PORT", "SERVICE_HOST", "SERVICE_PORT_API", "PORT", "PORT_8780_TCP", "TLS_CA"];
+    let warning =
+        "TALKBURST_MEDIA_PORT is unknown and has no effect; did you mean TALKBURST_MEDIA_PORTS?";
+    let names =
+        ["MEDIA_PORT", "SERVICE_HOST", "SERVICE_PORT_API", "PORT", "PORT_8780_TCP", "TLS_CA"];
     let variables = names.map(|name| (format!("TALKBURST_{name}"), "1"));
     let relay = Relay::spawn(Relay::command("mmsg").envs(variables.clone()));
-    let warnings = Vec::from_iter(relay.process.log.iter().filter(|line| line.contains("TALKBURST_")));
+    let warnings =
+        Vec::from_iter(relay.process.log.iter().filter(|line| line.contains("TALKBURST_")));
     assert!(matches!(warnings[..], [line] if line.ends_with(warning)), "{warnings:?}");
     let (_, errors) = check_config(&file_with("workers = 1")).envs(variables).exits_with(0);
     assert_eq!(errors, format!("talkburst: the variable {warning}"));

@@ -49,6 +49,9 @@ fn the_operator_moderates() {
     ctl(&relay, "reject crew bob --reason 'not now'").prints();
     assert!(String::from_utf8_lossy(&bob.wait_for(subtype::DENY).0).contains("not now"));
     ctl(&relay, "approve crew bob").fails(5, "no request");
-    assert_eq!(ctl(&relay, "approve crew ann --max-duration 1h --json").documents()[0]["talker"], "ann");
+    assert_eq!(
+        ctl(&relay, "approve crew ann --max-duration 1h --json").documents()[0]["talker"],
+        "ann"
+    );
     ann.wait_for(subtype::GRANTED);
 }

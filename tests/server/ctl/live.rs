@@ -80,7 +80,10 @@ fn top_reports_once_to_a_pipe_and_follows_talkers_and_rates() {
     let ([early, _listener], [late, unheard]) = (relay.group("crew"), relay.group("fire"));
     early.take_floor();
     let text = ctl(&relay, "top --interval 50ms").prints();
-    assert!(text.contains("sessions 2, members 4") && text.matches("WORKER").count() == 1, "{text}");
+    assert!(
+        text.contains("sessions 2, members 4") && text.matches("WORKER").count() == 1,
+        "{text}"
+    );
     assert_eq!(row(&text, "crew"), ["crew", "p0"]);
 
     let mut top = start(&relay, "top --json --interval 50ms --count 600");
@@ -88,7 +91,9 @@ fn top_reports_once_to_a_pipe_and_follows_talkers_and_rates() {
     assert_eq!(reports.next().unwrap()["talking"], json!([{"session": "crew", "talkers": ["p0"]}]));
     early.release(None);
     late.take_floor();
-    assert!(reports.any(|report| report["talking"] == json!([{"session": "fire", "talkers": ["p0"]}])));
+    assert!(
+        reports.any(|report| report["talking"] == json!([{"session": "fire", "talkers": ["p0"]}]))
+    );
     unheard.talk(1);
     let is_positive = |rate: &Value| rate.as_f64().unwrap() > 0.0;
     let report = reports.find(|report| is_positive(&report["dropped_per_second"]["not_permitted"]));

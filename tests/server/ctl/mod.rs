@@ -65,7 +65,8 @@ impl Ending for Process {
         let status = self.wait();
         let (output, errors) = (reader.join().unwrap(), self.log.join("\n"));
         assert_eq!(status.code(), Some(code), "{output}{errors}");
-        let is_order = |character: char| !character.is_ascii_graphic() && HOSTILE.contains(character);
+        let is_order =
+            |character: char| !character.is_ascii_graphic() && HOSTILE.contains(character);
         assert!(!output.contains(is_order) && !errors.contains(is_order), "{output:?} {errors:?}");
         (output, errors)
     }

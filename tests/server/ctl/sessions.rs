@@ -21,9 +21,15 @@ fn a_session_is_created_once_changed_in_part_and_deleted() {
 
     let session = relay.get("/v1/sessions/a%2Fb%20c").expect(200);
     let timers = ["t1_ms", "t2_ms", "t3_ms"].map(|timer| &session["timers"][timer]);
-    assert_eq!(json!([timers, session["moderator"], session["queue"]["updates"]]), json!([[50, 70, 80], "boss", "all"]));
+    assert_eq!(
+        json!([timers, session["moderator"], session["queue"]["updates"]]),
+        json!([[50, 70, 80], "boss", "all"])
+    );
     let updated = ctl(&relay, "update 'a/b c' --set moderator=null --json").documents();
-    assert_eq!((&updated[0]["moderator"], &updated[0]["timers"]), (&Value::Null, &session["timers"]));
+    assert_eq!(
+        (&updated[0]["moderator"], &updated[0]["timers"]),
+        (&Value::Null, &session["timers"])
+    );
 
     ctl(&relay, "delete 'a/b c'").prints();
     for command in ["delete", "update", "show", "history", "queue"] {
@@ -40,7 +46,9 @@ fn a_participant_joins_by_addresses_or_by_sdp_and_leaves() {
     let [talker] = relay.group("crew");
     let handset = Handset::bind(relay.ip);
     let (rtp, floor) = (handset.media.local_addr().unwrap(), handset.floor.local_addr().unwrap());
-    let line = format!("join crew ann --rtp {rtp} --floor {floor} --queuing --max-priority 2 --set privacy=true");
+    let line = format!(
+        "join crew ann --rtp {rtp} --floor {floor} --queuing --max-priority 2 --set privacy=true"
+    );
     let output = ctl(&relay, &line).prints();
     talker.take_floor();
     talker.talk(1);
@@ -51,7 +59,8 @@ fn a_participant_joins_by_addresses_or_by_sdp_and_leaves() {
     assert_eq!(settings, json!(["sip:ann@localhost", true, 2, true]));
 
     let ip = relay.ip;
-    let offer = format!("v=0\no=- 1 1 IN IP4 {ip}\ns=-\nc=IN IP4 {ip}\nt=0 0\nm=audio 5004 RTP/AVP 0\n");
+    let offer =
+        format!("v=0\no=- 1 1 IN IP4 {ip}\ns=-\nc=IN IP4 {ip}\nt=0 0\nm=audio 5004 RTP/AVP 0\n");
     let offer = std::fs::File::open(files.write("offer.sdp", &offer)).unwrap();
     let answer = ctl(&relay, "join crew tel:+15550100 --sdp -").stdin(offer).prints();
     let phone = relay.get("/v1/sessions/crew/participants/tel%3A%2B15550100").expect(200);
@@ -119,12 +128,18 @@ fn show_says_why_someone_was_not_heard() {
     assert_eq!(row(&text, "denied")[2..], ["ann", "cause taken"]);
 
     let text = ctl(&relay, "show crew ann").prints();
-    assert!(row(&text, "last drop")[1].starts_with("not_permitted") && !text.contains("p0"), "{text}");
+    assert!(
+        row(&text, "last drop")[1].starts_with("not_permitted") && !text.contains("p0"),
+        "{text}"
+    );
     assert_eq!(row(&text, "denied")[2], "ann");
     ctl(&relay, "show crew nobody").fails(5, "nobody");
 
     let all = ctl(&relay, "show crew --json").documents().remove(0);
-    assert_eq!(json!([all["session"]["id"], all["floors"]["speech"]["talker"]]), json!(["crew", "p0"]));
+    assert_eq!(
+        json!([all["session"]["id"], all["floors"]["speech"]["talker"]]),
+        json!(["crew", "p0"])
+    );
     assert_eq!(all["participants"].as_array().unwrap().len(), 4);
     assert_eq!(all["history"], json!(ctl(&relay, "history crew --json").documents()));
     assert_eq!(all["history"], relay.get("/v1/sessions/crew/history").expect(200)["items"]);
@@ -148,7 +163,9 @@ fn names_stay_text_and_wide_ones_keep_the_columns() {
 
     let text = ctl(&relay, "show crew").prints();
     let states = ["STATE", "listening", "talking"];
-    let starts = text.lines().filter_map(|line| Some(line[..states.iter().find_map(|state| line.find(state))?].width()));
+    let starts = text
+        .lines()
+        .filter_map(|line| Some(line[..states.iter().find_map(|state| line.find(state))?].width()));
     let starts = Vec::from_iter(starts);
     assert_eq!(starts, [starts[0]; 4], "{text}");
 }
