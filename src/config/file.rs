@@ -55,7 +55,7 @@ fn bad_syntax(text: &str, offset: usize, message: &str) -> String {
         text_file::FENCE
     } else if line.starts_with("//") || line.starts_with(';') {
         "a comment starts with #"
-    } else if key.contains(':') || line.starts_with('{') {
+    } else if key.contains(':') && !line.starts_with(['"', '\'', '#']) || line.starts_with('{') {
         "this file is TOML, where a setting is written key = value"
     } else if value.contains('\\') && message.contains("escape") {
         "a backslash needs 'single quotes'"

@@ -76,7 +76,7 @@ fn a_slip_in_json_is_named_with_its_place() {
     for (status, body, ending) in [
         (422, "{\"maxTalkers\": 2}", "did you mean max_talkers? (line 1)"),
         (422, "{\"queue\": {\n\"Limit\"\n: 2}}", "did you mean limit? (line 2)"),
-        (422, "{\"queue\": {\"x\": 2}}", "timestamp_window_ms (line 1)"),
+        (422, "{\"queue\": {\"x\": 2}}", "timestamp_window_ms, limit (line 1)"),
         (422, "{\n\"protocol\": \"MCPTT\"\n}", "did you mean mcptt? (line 2)"),
         (422, "{\n\"max_revokes\": 4.0\n}", "with no point or exponent (line 2)"),
         (422, "{\n\"max_revokes\": \"4\",\n\"id\": 1}", "with no quotes (line 2)"),

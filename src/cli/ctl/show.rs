@@ -29,10 +29,8 @@ pub fn show(ctl: &Ctl, subject: &Subject) -> Result<(), Failure> {
     }
     let session = ctl.api.get(&session_path(id))?;
     let mut floors = Map::new();
-    // The floors of a participating session are on the controlling node.
-    let own_floors = session["floors"].as_object().filter(|_| session["role"] != "participating");
-    for name in own_floors.into_iter().flat_map(Map::keys) {
-        floors.insert(name.clone(), ctl.api.get(&floor::path(id, name))?);
+    for name in floor_names(&session) {
+        floors.insert(name.to_owned(), ctl.api.get(&floor::path(id, name))?);
     }
     let participants = ctl.api.items(&(session_path(id) + "/participants"), "", None);
     let participants: Vec<_> = participants.collect::<Result<_, _>>()?;
@@ -46,6 +44,15 @@ pub fn show(ctl: &Ctl, subject: &Subject) -> Result<(), Failure> {
         parts.extend([roster(&participants), recent(&all)]);
         parts.join("\n\n")
     })
+}
+
+fn floor_names(session: &Value) -> Vec<&str> {
+    match session["floors"].as_object() {
+        // Its floors are on the controlling node.
+        _ if session["role"] == "participating" => Vec::new(),
+        Some(floors) => floors.keys().map(String::as_str).collect(),
+        None => vec!["speech"],
+    }
 }
 
 pub fn history(ctl: &Ctl, subject: &Subject) -> Result<(), Failure> {

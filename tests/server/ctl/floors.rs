@@ -30,6 +30,19 @@ fn the_operator_grants_revokes_and_clears_the_queue() {
 }
 
 #[test]
+fn every_floor_is_shown_and_can_be_named() {
+    let relay = Relay::start("auto");
+    let floors = r#"floors={"speech": ["audio"], "camera": ["video"]}"#;
+    ctl(&relay, "create crew --set").arg(floors).prints();
+    assert_eq!(ctl(&relay, "queue crew --floor camera").prints(), "camera is idle; nobody waits\n");
+    let text = ctl(&relay, "show crew").prints();
+    assert!(text.contains("camera is idle") && text.contains("speech is idle"), "{text}");
+
+    ctl(&relay, "create edge --set role=participating").prints();
+    assert_eq!(ctl(&relay, "show edge --json").documents()[0]["floors"], json!({}));
+}
+
+#[test]
 fn the_operator_moderates() {
     let relay = Relay::start("auto");
     relay.create_session("crew", patient_session());
