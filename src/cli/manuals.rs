@@ -52,5 +52,5 @@ fn write_pages(command: &Command, folder: &std::path::Path) -> std::io::Result<(
 
 fn page(command: &Command) -> clap_mangen::Man {
     let source = concat!("talkburst ", env!("CARGO_PKG_VERSION"));
-    clap_mangen::Man::new(command.clone()).source(source).manual("talkburst manual")
+    clap_mangen::Man::new(command.clone()).source(source)
 }
