@@ -1,5 +1,6 @@
 //! `talkburst ctl`: the operator's commands, each a few calls of the control API.
 
+mod capture;
 mod cells;
 mod cluster;
 mod document;
@@ -79,6 +80,8 @@ enum Command {
     Leave(participants::Member),
     #[command(flatten)]
     Floor(floor::Command),
+    /// Write a session's packets as pcapng, for Wireshark
+    Capture(capture::Capture),
     /// Keep new sessions off the node
     Drain(drain::Drain),
     /// Let the node take new sessions again
@@ -116,6 +119,7 @@ pub fn run(arguments: &Arguments) -> Result<(), Failure> {
         Command::Leave(member) => participants::leave(ctl, member),
         Command::Floor(command) => floor::run(ctl, command),
         Command::Cluster => cluster::run(ctl),
+        Command::Capture(capture) => capture::run(ctl, capture),
         Command::Drain(drain) => drain::start(ctl, drain),
         Command::Undrain => drain::end(ctl),
     }
