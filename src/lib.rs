@@ -25,6 +25,7 @@ mod config;
 mod floor;
 mod handover;
 mod io;
+mod json_text;
 mod media;
 mod model;
 mod node;
@@ -35,6 +36,7 @@ mod server;
 mod shard;
 #[cfg(test)]
 mod sim;
+mod spelling;
 mod store;
 mod text_file;
 mod time;
