@@ -27,21 +27,22 @@ fn no_back_end_loses_or_keeps_anything() {
     assert!(text.contains("| Verdict | passed | passed | passed |"), "{text}");
 }
 
-/// The real server, but it drops speech, and once the soak has begun it gains sessions for good.
+/// A script stands in for the server's process. It runs a real one that drops speech, and once the
+/// soak has begun it takes memory, a descriptor, a session and a pair of ports for good.
 #[test]
 fn a_server_that_loses_and_leaks_fails_each_verdict() {
     let script = format!(
         r#"#!/bin/bash
         call() {{ curl --silent --fail --noproxy '*' --oauth2-bearer "$TALKBURST_ADMIN_TOKEN" "$@"; }}
         sessions=http://$TALKBURST_ADMIN/v1/sessions
-        {{
-            for _ in $(seq 600); do call "$sessions/soak-0" && break; sleep 0.1; done
-            call -X PUT "$sessions/leak"
-            call -X PUT "$sessions/leak/participants/1" \
-                --json '{{"uri": "sip:leak@example.org", "rtp": "10.128.0.1:6000", "own_ports": true}}'
-            call -X PUT "$sessions/$(printf %0200d 0)[1-3000]" --fail-early
-        }} &>/dev/null &
-        exec {} "$@" --media-rate 1 --media-burst 5"#,
+        setpriv --pdeathsig KILL {} "$@" --media-rate 1 --media-burst 5 &
+        for _ in $(seq 600); do call "$sessions/soak-0" && break; sleep 0.1; done
+        exec 9</dev/null
+        LC_ALL=C printf -v hoard %8000000s
+        call -X PUT "$sessions/leak"
+        call -X PUT "$sessions/leak/participants/1" \
+            --json '{{"uri": "sip:leak@example.org", "rtp": "10.128.0.1:6000", "own_ports": true}}'
+        wait"#,
         Path::new(BENCH).with_file_name("talkburst").display()
     );
     let folder = tempfile::tempdir().unwrap();
@@ -49,7 +50,7 @@ fn a_server_that_loses_and_leaks_fails_each_verdict() {
     fs::write(&server, script).unwrap();
     fs::set_permissions(&server, fs::Permissions::from_mode(0o755)).unwrap();
 
-    let flags = "--io mmsg --groups 1 --memory-tolerance-mib 0 --settle-seconds 4";
+    let flags = "--io mmsg --groups 1 --settle-seconds 4";
     let (status, text) = soak(flags, &["--talkburst", server.to_str().unwrap()]);
 
     assert_eq!(status, Some(1), "{text}");

@@ -3,7 +3,9 @@
 use utoipa::OpenApi;
 use utoipa::openapi::path::{Operation, ParameterBuilder, ParameterIn};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
-use utoipa::openapi::{self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema, Type};
+use utoipa::openapi::{
+    self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema, Type,
+};
 
 use super::reply::{PROBLEM_JSON, Problem};
 use super::{capture, cluster, events, floors, node, overview, participants, sessions};

@@ -5,6 +5,7 @@
 
 mod api;
 mod authority;
+mod build;
 mod capture;
 mod handset;
 mod mcptt;

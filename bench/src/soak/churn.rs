@@ -85,7 +85,7 @@ impl Churn {
             settings["uri"] = format!("sip:member-{seat}@{session}.invalid").into();
             api.join_with(&session, seat, &settings)
         };
-        let ports = join(TALKER, talker_settings(talker.local_addr()?, random))?;
+        let ports = join(TALKER, talker_settings(talker.local_addr()?, number.is_multiple_of(2)))?;
         for seat in 1..=LISTENERS {
             let address = lab::sink((number * LISTENERS + seat) % lab::SINKS);
             join(seat, listener_settings(address, protocol, random))?;
@@ -128,12 +128,12 @@ impl Churn {
     }
 }
 
-fn talker_settings(address: SocketAddr, random: &mut Rng) -> Value {
-    if random.bool() {
+fn talker_settings(address: SocketAddr, is_behind_nat: bool) -> Value {
+    if !is_behind_nat {
         return json!({"rtp": address, "floor": address});
     }
-    let behind_nat = SocketAddr::new(address.ip(), 5004);
-    json!({"rtp": behind_nat, "floor": behind_nat, "nat": "learn"})
+    let signalled = SocketAddr::new(address.ip(), 5004);
+    json!({"rtp": signalled, "floor": signalled, "nat": "learn"})
 }
 
 fn listener_settings(address: SocketAddr, protocol: Protocol, random: &mut Rng) -> Value {

@@ -26,7 +26,7 @@ impl Outcome {
     pub fn faults(&self) -> Vec<String> {
         let early = faults_of(&self.warm_up).into_iter().map(|it| it + ", in the warm-up");
         let mut faults: Vec<_> = early.chain(faults_of(&self.load)).collect();
-        if self.load.addresses_learned == 0 {
+        if self.warm_up.addresses_learned + self.load.addresses_learned == 0 {
             faults.push("no address was learned".to_owned());
         }
         if self.backend == Backend::Xdp && self.load.xdp_share < LEAST_XDP_SHARE {
@@ -146,7 +146,7 @@ mod tests {
             (|it| it.load.tally.expected = 0, "nobody talked"),
             (|it| it.load.failed_rounds.push("503".into()), "1 rounds of churn failed: 503"),
             (|it| it.load.noise_sent += 1, "only 0 of 1 bad datagrams"),
-            (|it| it.load.addresses_learned = 0, "no address"),
+            (|it| (it.warm_up.addresses_learned, it.load.addresses_learned) = (0, 0), "no address"),
             (|it| it.load.xdp_share = 0.1, "only 10% of the media"),
             (|it| it.end.resident_bytes = it.memory_limit + 1, "memory went from 0.0 to 4.0"),
             (|it| it.end.descriptors += 1, "descriptors went from 0 to 1"),
