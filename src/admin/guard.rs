@@ -27,6 +27,9 @@ pub enum Caller {
 pub enum Need {
     /// A health check, which load balancers make without a token.
     Probe,
+    /// The console, which holds no data, and so can be loaded before it asks for the token.
+    Page,
+    PagePart,
     Metrics,
     Api,
 }
@@ -74,13 +77,17 @@ impl Guard {
         if caller == Caller::Predecessor {
             return Ok(Admission::Trusted);
         }
-        refuse_foreign_pages(request)?;
+        if need != Need::Page || !follows_link(request) {
+            refuse_foreign_pages(request)?;
+        }
         match (caller, need, &self.token) {
-            (Caller::Monitor, Need::Api, _) => {
+            (Caller::Monitor, Need::Api | Need::Page | Need::PagePart, _) => {
                 let cause = "this listener serves only /metrics, /healthz and /readyz";
                 Err(Problem::new(StatusCode::NOT_FOUND, cause))
             }
-            (Caller::Monitor, ..) | (_, Need::Probe, Some(_)) => Ok(Admission::Public),
+            (Caller::Monitor, ..) | (_, Need::Probe | Need::Page | Need::PagePart, Some(_)) => {
+                Ok(Admission::Public)
+            }
             (.., Some(token)) => self.authorize(token, request).map(|()| Admission::Trusted),
             _ if self.is_mutual => Ok(Admission::Trusted),
             // A page whose name was made to point here counts as our own, but it keeps that name.
@@ -117,6 +124,12 @@ impl Guard {
             || name.eq_ignore_ascii_case("localhost")
             || self.hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(name))
     }
+}
+
+/// The reply fills a window of its own, where the page that had the link cannot read it.
+fn follows_link(request: &Request) -> bool {
+    header(request, "sec-fetch-mode") == Some("navigate")
+        && header(request, "sec-fetch-dest") == Some("document")
 }
 
 fn refuse_foreign_pages(request: &Request) -> Result<(), Problem> {

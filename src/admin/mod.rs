@@ -1,8 +1,9 @@
-//! The HTTP side: the control API, the event stream, metrics and health.
+//! The HTTP side: the control API, the event stream, the console, metrics and health.
 
 mod checks;
 mod cluster;
 mod connection;
+mod console;
 mod events;
 mod floors;
 mod forward;

@@ -20,8 +20,17 @@ pub struct Paging {
 }
 
 impl Paging {
-    pub fn of(request: &Request) -> Result<Self, Refusal> {
-        Self::beside(request, |name, _| Err(unknown(name, "`limit` or `cursor`")))
+    /// For the list of participants.
+    pub fn with_search(request: &Request) -> Result<(Self, Option<Needle>), Refusal> {
+        let mut needle = None;
+        let paging = Self::beside(request, |name, value| {
+            if name != "search" {
+                return Err(unknown(name, "`limit`, `cursor` or `search`"));
+            }
+            needle = (!value.is_empty()).then(|| Needle::new(value));
+            Ok(())
+        })?;
+        Ok((paging, needle))
     }
 
     /// For the list of sessions.

@@ -8,11 +8,18 @@ use crate::model::{Id, Page, Participant};
 
 /// List a session's participants
 #[utoipa::path(get, path = "/v1/sessions/{session}/participants",
-    operation_id = "listParticipants", params(Paging),
+    operation_id = "listParticipants",
+    params(Paging, ("search" = Option<String>, Query, nullable = false,
+        description = "Only participants whose id, URI or name contains this, in either case")),
     responses((status = OK, description = "One page", body = Page<Participant>)))]
 pub async fn list(admin: &Admin, session: Id, request: &Request) -> Outcome {
-    let Paging { limit, cursor } = Paging::of(request)?;
-    Ok(reply::json(&with_cursor(admin.node()?.participants(session, cursor, limit).await?)))
+    let (Paging { limit, cursor }, needle) = Paging::with_search(request)?;
+    let node = admin.node()?;
+    let page = match needle {
+        Some(needle) => node.find_participants(session, needle, cursor, limit).await?,
+        None => node.participants(session, cursor, limit).await?,
+    };
+    Ok(reply::json(&with_cursor(page)))
 }
 
 /// Read a participant

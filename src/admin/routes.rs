@@ -10,11 +10,15 @@ use super::guard::{Admission, Need};
 use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
-use super::{Admin, cluster, events, floors, node, overview, participants, proxy, sessions};
+use super::{
+    Admin, cluster, console, events, floors, node, overview, participants, proxy, sessions,
+};
 use crate::model::Id;
 
 #[derive(Clone)]
 pub enum Resource {
+    Console,
+    ConsolePart(&'static console::Asset),
     Health,
     Readiness,
     Metrics,
@@ -43,6 +47,8 @@ impl Resource {
             || Problem::new(StatusCode::NOT_FOUND, "there is no such path; see /openapi.json");
         let segments: Vec<_> = path.split('/').skip(1).collect();
         Ok(match segments[..] {
+            [""] => Self::Console,
+            ["console", name] => Self::ConsolePart(console::part(name).ok_or_else(unknown)?),
             ["healthz"] => Self::Health,
             ["readyz"] => Self::Readiness,
             ["metrics"] => Self::Metrics,
@@ -104,6 +110,8 @@ async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) 
     let resource = Resource::at(admin, request.uri().path());
     let need = match resource {
         Ok(Resource::Health | Resource::Readiness) => Need::Probe,
+        Ok(Resource::Console) if request.method().is_safe() => Need::Page,
+        Ok(Resource::ConsolePart(_)) if request.method().is_safe() => Need::PagePart,
         Ok(Resource::Metrics) => Need::Metrics,
         _ => Need::Api,
     };
@@ -141,6 +149,8 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
     let method =
         if request.method() == Method::HEAD { Method::GET } else { request.method().clone() };
     match (method, resource) {
+        (Method::GET, Resource::Console) => Ok(console::serve(&console::PAGE)),
+        (Method::GET, Resource::ConsolePart(asset)) => Ok(console::serve(asset)),
         (Method::GET, Resource::Health) => node::health(admin).await,
         (Method::GET, Resource::Readiness) => node::readiness(admin).await,
         (Method::GET, Resource::Metrics) => node::metrics(admin).await,

@@ -3,7 +3,7 @@
 use super::Node;
 use super::directory::{Directory, Placement};
 use crate::io::{Load, SocketPair};
-use crate::model::{Change, Floor, Id, Page, Participant, Refusal, RefusalKind, Session};
+use crate::model::{Change, Floor, Id, Needle, Page, Participant, Refusal, RefusalKind, Session};
 use crate::shard::{FloorCall, JoinError, Shard, Supply};
 use crate::time::Moment;
 
@@ -153,6 +153,29 @@ impl Node {
             shard.participants(now, id, after.as_deref(), limit)
         })
         .await
+    }
+
+    /// Those whose id, URI or name contains `needle`.
+    pub async fn find_participants(
+        &self,
+        session: Id,
+        needle: Needle,
+        mut after: Option<String>,
+        limit: usize,
+    ) -> Result<Page<Participant>, Refusal> {
+        let mut items = Vec::new();
+        loop {
+            let (needle, wanted) = (needle.clone(), limit - items.len());
+            let step = self.on_shard(session.clone(), move |shard, now, id| {
+                shard.find_participants(now, id, &needle, after.as_deref(), wanted)
+            });
+            let Page { items: found, next } = step.await?;
+            items.extend(found);
+            if next.is_none() || items.len() == limit {
+                return Ok(Page { items, next });
+            }
+            after = next;
+        }
     }
 
     pub async fn delete_participant(&self, session: Id, id: Id) -> Result<(), Refusal> {

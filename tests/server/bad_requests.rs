@@ -168,7 +168,7 @@ fn a_bad_path_or_query_is_refused() {
             relay.get(&format!("/v1/sessions?{query}")).problem(422, field);
             relay.get(&format!("{SESSION}/participants?{query}")).problem(422, field);
         }
-        for path in ["/", "/v2/sessions", "/v1/sessions/crew/floors/speech/take"] {
+        for path in ["/v1", "/console/", "/v2/sessions", "/v1/sessions/crew/floors/speech/take"] {
             relay.get(path).problem(404, "");
         }
     });

@@ -7,6 +7,7 @@ mod addresses;
 mod admission;
 mod bad_requests;
 mod client;
+mod console;
 mod demo;
 mod events;
 mod floor_control;

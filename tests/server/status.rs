@@ -84,5 +84,29 @@ fn sessions_are_found_by_their_id_or_by_a_participant() {
     assert_eq!(find("participant=of-bus"), "bus-1");
     assert_eq!(find("participant=sip%3Aunit-of-x%40"), "x");
     assert_eq!(find("participant=nobody"), "");
-    relay.get("/v1/sessions/x/participants?search=a").problem(422, "search");
+    relay.get("/v1/sessions/x/participants?participant=a").problem(422, "participant");
+}
+
+#[test]
+fn a_large_session_is_searched_a_page_at_a_time() {
+    let relay = Relay::start("auto");
+    relay.create_session("crew", json!({}));
+    // The last match is more than one step of the search behind the others.
+    for n in 0..520 {
+        let name = if [1, 2, 518].contains(&n) { "Ann Lee" } else { "Ben" };
+        let settings = json!({"uri": "sip:unit@example.org", "name": name, "rtp": format!("{}:{}", relay.ip, 2000 + n)});
+        relay.put(&format!("/v1/sessions/crew/participants/p{n:03}"), settings).expect(201);
+    }
+    let find = |query: &str| {
+        let page = relay.get(&format!("/v1/sessions/crew/participants?{query}")).expect(200);
+        let ids = page["items"].as_array().unwrap().iter().map(|it| it["id"].as_str().unwrap());
+        (Vec::from_iter(ids).join(" "), page["next"].as_str().map(str::to_owned))
+    };
+
+    assert_eq!(find("search=ann+l"), ("p001 p002 p518".to_owned(), None));
+    assert_eq!(find("search=P519"), ("p519".to_owned(), None));
+    assert_eq!(find("search=nobody"), (String::new(), None));
+    let (first, next) = find("search=lee&limit=2");
+    assert_eq!(first, "p001 p002");
+    assert_eq!(find(&format!("search=lee&cursor={}", next.unwrap())), ("p518".to_owned(), None));
 }

@@ -11,9 +11,12 @@ use serde_json::{Map, json};
 use super::ledger::Ledger;
 use crate::cli::Outcome;
 use crate::cli::api::Api;
-use crate::cli::handset::{self, Frame, Handset, Happening, Kind, Next, Report, Speech};
+use crate::cli::handset::{
+    self, Frame, Handset, Happening, Kind, Membership, Next, Report, Speech,
+};
 use crate::client::Request;
 use crate::client::udp::{Sockets, Waker};
+use crate::wire::poc::priority;
 
 /// Half a minute, which no burst of the story comes near.
 const MAX_BURST_PACKETS: usize = 1500;
@@ -23,6 +26,25 @@ pub struct Role {
     pub name: &'static str,
     /// Also the priority that it asks with.
     pub max_priority: u8,
+    pub queuing: bool,
+}
+
+impl Role {
+    pub const fn new(name: &'static str) -> Self {
+        Self { name, max_priority: priority::NORMAL, queuing: true }
+    }
+
+    pub fn join(self, api: &Api, session: &str) -> Result<(Handset, Membership), Box<dyn Error>> {
+        let id = self.name.to_lowercase();
+        let settings = Map::from_iter([
+            ("uri".to_owned(), json!(format!("sip:{id}@example.org"))),
+            ("name".to_owned(), json!(self.name)),
+            ("max_priority".to_owned(), json!(self.max_priority)),
+            ("queuing".to_owned(), json!(self.queuing)),
+        ]);
+        let any_port = (Ipv4Addr::LOCALHOST, 0).into();
+        handset::join(api, session, &id, settings, Sockets::bind(any_port, any_port)?)
+    }
 }
 
 pub enum Cue {
@@ -52,7 +74,7 @@ pub struct Cast<'a> {
     began: Instant,
     limit: Duration,
     out: &'a mut dyn Write,
-    _memberships: Vec<handset::Membership>,
+    _memberships: Vec<Membership>,
 }
 
 impl<'a> Cast<'a> {
@@ -68,16 +90,7 @@ impl<'a> Cast<'a> {
         let (mut actors, mut memberships) = (Vec::new(), Vec::new());
         let mut ledger = Ledger::default();
         for &role in roles {
-            let id = role.name.to_lowercase();
-            let settings = Map::from_iter([
-                ("uri".to_owned(), json!(format!("sip:{id}@example.org"))),
-                ("name".to_owned(), json!(role.name)),
-                ("max_priority".to_owned(), json!(role.max_priority)),
-                ("queuing".to_owned(), json!(true)),
-            ]);
-            let any_port = (Ipv4Addr::LOCALHOST, 0).into();
-            let sockets = Sockets::bind(any_port, any_port)?;
-            let (handset, membership) = handset::join(api, session, &id, settings, sockets)?;
+            let (handset, membership) = role.join(api, session)?;
             memberships.push(membership);
             ledger.enrol(role.name, handset.ssrc());
             actors.push(Actor::spawn(role, handset, reporter.clone())?);

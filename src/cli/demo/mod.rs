@@ -2,6 +2,7 @@
 
 mod cast;
 mod ledger;
+mod sequel;
 
 use std::io::Write;
 use std::time::Duration;
@@ -17,9 +18,9 @@ use crate::{Config, Server};
 
 const SESSION: &str = "demo";
 
-const ALICE: Role = Role { name: "Alice", max_priority: priority::NORMAL };
-const BOB: Role = Role { name: "Bob", max_priority: priority::NORMAL };
-const CAROL: Role = Role { name: "Carol", max_priority: priority::PRE_EMPTIVE };
+const ALICE: Role = Role::new("Alice");
+const BOB: Role = Role::new("Bob");
+const CAROL: Role = Role { max_priority: priority::PRE_EMPTIVE, ..Role::new("Carol") };
 
 /// The story takes about four seconds.
 const STORY_LIMIT: Duration = Duration::from_secs(60);
@@ -31,15 +32,18 @@ pub struct Arguments {
     /// uring, mmsg, or auto, which falls back from the first to the second
     #[arg(long, value_name = "BACKEND", default_value = "auto")]
     io: String,
+    /// After the story, go on with handsets that talk and queue, to be watched in the web console
+    #[arg(long)]
+    keep: bool,
 }
 
 pub fn run(arguments: &Arguments) -> Outcome {
     let mut config = Config::default();
     config.set("io", &arguments.io).map_err(|error| format!("--{error}"))?;
-    perform(config, &mut std::io::stdout())
+    perform(config, arguments.keep, &mut std::io::stdout())
 }
 
-fn perform(mut config: Config, out: &mut dyn Write) -> Outcome {
+fn perform(mut config: Config, keep: bool, out: &mut dyn Write) -> Outcome {
     // The machine may be busy with other things, and a late packet is not a lost one.
     config.set("pin-workers", "false")?.set("max-media-delay-ms", "60000")?;
     config.set("admin", "127.0.0.1:0")?.set("workers", "1")?;
@@ -48,14 +52,14 @@ fn perform(mut config: Config, out: &mut dyn Write) -> Outcome {
     writeln!(out, "The server runs on the {} back end, with its API at {url}.", server.backend())?;
     writeln!(out, "Alice, Bob and Carol join a session. Carol may pre-empt.\n")?;
 
-    let api = Api::new(url, None, Default::default());
+    let api = Api::new(url.clone(), None, Default::default());
     api.put(&session_path(SESSION), &json!({"timers": {"t1_ms": 5000, "t3_ms": 5000}}))?;
     let mut cast = Cast::join(&api, SESSION, &[ALICE, BOB, CAROL], STORY_LIMIT, out)?;
     story(&mut cast)?;
     let ledger = cast.finish(STRAGGLER_LIMIT)?;
     write!(out, "\n{ledger}\n")?;
     writeln!(out, "All {} packets arrived, intact and in order.", ledger.check()?)?;
-    Ok(())
+    if keep { sequel::play(&api, &url, out) } else { Ok(()) }
 }
 
 /// Each step waits for what the one before has caused, so a slow machine tells the same story.
@@ -97,7 +101,7 @@ mod tests {
         config.set("media-rate", "1").unwrap().set("media-burst", "60").unwrap();
         let mut out = Vec::new();
 
-        let error = perform(config, &mut out).unwrap_err().to_string();
+        let error = perform(config, false, &mut out).unwrap_err().to_string();
 
         assert!(error.starts_with("Bob did not receive Alice's burst as it was sent"), "{error}");
         assert!(String::from_utf8(out).unwrap().contains("FAULTY"));
