@@ -9,7 +9,7 @@ const PATIENCE_MS = 30_000;
 
 const browser = await chromium.launch({
   executablePath: process.env.CHROMIUM,
-  args: ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*"],
+  args: ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*"],
 });
 after(() => browser.close());
 
@@ -39,9 +39,11 @@ export function withTabs(body) {
     t.tabs = [];
     try {
       await body(t);
-      assert.deepEqual(t.tabs.flatMap((tab) => tab.faults), []);
     } finally {
+      const faults = t.tabs.flatMap((tab) => tab.faults);
       await Promise.all(t.tabs.map((tab) => tab.context.close()));
+      // Also if the test has failed, since these are likely to be why.
+      assert.deepEqual(faults, []);
     }
   };
 }

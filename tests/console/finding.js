@@ -22,7 +22,7 @@ export default {
     await link(panel(page, "Sessions with such a user"), "crew").click();
     const findings = panel(page, "Participant");
     await shows(findings, "Dave", "Its last packet came", "3 of 4", "audio from someone who did not have the floor",
-      "was denied the floor: someone else had it", `127.`, "does not queue");
+      "was denied the floor: someone else had it", `${server.ip}:${dave.socket.address().port}`);
 
     ben.report(ann, { fraction: 0.25, lost: 7, jitterMs: 30 });
     await link(panel(page, "Participants"), "Ben").click();

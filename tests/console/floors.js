@@ -56,7 +56,7 @@ export default {
     const floor = panel(page, "Floor");
     ann.press("Gate is shut");
     ben.press();
-    await shows(floor, /Asking Ann .* Gate is shut/, "Asking Ben");
+    await shows(floor, "Asking Ann", "Gate is shut", "Asking Ben");
 
     await click(page, "Confirm Ann");
     await shows(floor, /Queued 1 Ann .* not approved/);

@@ -44,11 +44,13 @@ function lastPress({ status, controlling, talk_on_audio: talksOnAudio }, events)
   const outcomes = events.filter(({ type }) => OUTCOMES.includes(type));
   const [before, last] = [outcomes.at(-2), outcomes.at(-1)];
   if (last) {
-    // A burst that was revoked often ends with a plain Release.
-    const story = last.type === "burst_ended" && before?.type === "revoked" ? [before, last] : [last];
+    // A revoked burst often ends with a plain Release, and a denied handset may send all the same.
+    const followsUp = last.revoke_cause || (last.cause === "no_permission" && before?.type === "denied");
+    const story = followsUp && before ? [before, last] : [last];
     const told = story.map(describeEvent);
     const text = told.map(([sentence]) => sentence).join(" It ");
-    return [told[0]?.[1] ?? "calm", `At ${timeOfDay(Date.parse(last.time))} it ${text}`];
+    const hint = last.packets === 0 && status.rtp ? ` Audio is taken only from ${status.rtp}.` : "";
+    return [told[0]?.[1] ?? "calm", `At ${timeOfDay(Date.parse(last.time))} it ${text}${hint}`];
   }
   if (status.max_priority === 0) return ["bad", "It may only listen: its priority is 0, or it is on hold."];
   if (!status.floor && !talksOnAudio) {

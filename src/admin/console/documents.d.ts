@@ -14,7 +14,7 @@ interface Session {
   node?: string;
   moderator?: string | null;
   call_kind?: string;
-  floors: Record<string, string[]>;
+  floors?: Record<string, string[]>;
   status?: { state: string; talkers: string[]; queued: number };
 }
 
@@ -65,12 +65,12 @@ interface SessionEvent {
   participant: string | null;
   floor?: string;
   cause?: string;
+  revoke_cause?: string;
   priority?: number;
   position?: number;
   waited_ms?: number;
   duration_ms?: number;
   packets?: number;
-  count?: number;
   flow?: string;
   address?: string;
 }

@@ -3,7 +3,7 @@
 import { actionButton } from "./actions.js";
 import { h } from "./dom.js";
 import { count, duration } from "./format.js";
-import { grantTime } from "./lanes.js";
+import { grantTime, requestsOn } from "./lanes.js";
 import { amend, href, route } from "./route.js";
 import { badge, empty, foreign, muted, panel, scroller } from "./widgets.js";
 import { describeState } from "./words.js";
@@ -23,7 +23,7 @@ export function participantLink(session, id) {
 /** @param {LiveSession} session @param {Floor} floor */
 export function floorPanel(session, floor) {
   const talkers = session.isGone ? [] : floor.talkers;
-  const waiting = session.isGone ? [] : [...floor.queue, ...(floor.unconfirmed ?? [])];
+  const waiting = session.isGone ? [] : requestsOn(floor);
   const rows = [
     ...talkers.map((id) => talkerRow(session, floor, id)),
     ...waiting.slice(0, MAX_ROWS).map((entry) => requestRow(session, floor, entry)),
@@ -55,7 +55,8 @@ function talkerRow(session, floor, id) {
     since !== undefined && `for ${duration(session.floorAt - since)}`,
     floor.overriding === id && " · over the others",
   ];
-  return row(session, "talker", id, badge(...state), details, [actionButton(session, "Revoke", id)]);
+  const buttons = [actionButton(session, "Revoke", id)];
+  return row(session, "talker", id, { state: badge(...state), details, buttons });
 }
 
 /** @param {LiveSession} session @param {Floor} floor @param {QueueEntry} entry */
@@ -65,8 +66,6 @@ function requestRow(session, floor, entry) {
   const details = [
     `${duration(entry.waiting_ms)} · priority ${entry.priority}`,
     approved !== undefined && (approved ? " · approved" : " · not approved"),
-    reason && " · ",
-    reason && h("q", { title: reason }, foreign(reason)),
   ];
   const moderation = floor.unconfirmed ? [
     actionButton(session, "Confirm", id, !isQueued),
@@ -75,17 +74,19 @@ function requestRow(session, floor, entry) {
   ] : [];
   const buttons = [...moderation, actionButton(session, "Grant", id), actionButton(session, "Dequeue", id)];
   const state = badge(isQueued ? `Queued ${count(entry.position)}` : "Asking", "warn");
-  return row(session, floor.unconfirmed ? "petition" : "request", id, state, details, buttons);
+  return row(session, floor.unconfirmed ? "petition" : "request", id, { state, details, reason, buttons });
 }
 
 /**
  * A request that is granted becomes another row, so that Grant never turns into Revoke.
- * @param {LiveSession} session @param {string} kind @param {string} id @param {Node} state
- * @param {Child[]} details @param {Node[]} buttons
+ * @param {LiveSession} session @param {string} kind @param {string} id
+ * @param {{state: Node, details: Child[], reason?: string, buttons: Node[]}} parts
  */
-function row(session, kind, id, state, details, buttons) {
+function row(session, kind, id, { state, details, reason, buttons }) {
   return h("li", { class: kind, "data-key": JSON.stringify([session.floorName, kind, id]) },
     state,
-    h("div", { class: "who" }, participantLink(session, id), h("span", { class: "muted" }, details)),
+    h("div", { class: "who" },
+      h("span", {}, participantLink(session, id), reason && h("q", { title: reason }, foreign(reason))),
+      h("span", { class: "muted" }, details)),
     h("div", { class: "buttons" }, buttons));
 }

@@ -8,6 +8,9 @@
  * @property {SessionEvent} [event] The one that ended it.
  */
 
+/** All that wait, for the floor or for the moderator. @param {Floor} floor */
+export const requestsOn = (floor) => [...floor.queue, ...(floor.unconfirmed ?? [])];
+
 /** When the burst began that a participant is still in. @param {SessionEvent[]} events @param {string} id */
 export function grantTime(events, id) {
   const last = events.findLast(({ type, participant }) =>
@@ -51,7 +54,7 @@ export function lanesOf(events, floor, floorAt) {
     const from = grantTime(events, id) ?? (isUnrecorded ? oldest : undefined);
     if (from !== undefined) add(id, { kind: "talked", from, to: floorAt });
   }
-  for (const { participant, waiting_ms: waitingMs } of [...floor.queue, ...(floor.unconfirmed ?? [])]) {
+  for (const { participant, waiting_ms: waitingMs } of requestsOn(floor)) {
     add(participant, { kind: "waited", from: floorAt - waitingMs, to: floorAt });
   }
   return lanes;

@@ -60,7 +60,7 @@ export function nodeFigures(vitals) {
   const figures = [
     ["Sessions", node && count(node.sessions)],
     ["Participants", node && count(node.participants)],
-    ["Busiest worker", node?.workers[0] && percent(Math.max(...node.workers.map((it) => it.load)))],
+    ["Highest load", node?.workers[0] && percent(Math.max(...node.workers.map((it) => it.load)))],
     ["Packets in/s", perSecond("packets_received")],
     ["Packets out/s", perSecond("packets_sent")],
     ["Dropped/s", perSecond("packets_dropped")],

@@ -36,7 +36,7 @@ export function openOverview(stage) {
       h("div", { class: "columns overview" },
         h("div", { class: "stack" },
           searchBox("Find a user or a session"),
-          (route().search ? [byMember, byId] : [all]).map((list) => list.render())),
+          (route().search ? [byId, byMember] : [all]).map((list) => list.render())),
         h("div", { class: "stack" },
           panels.workersPanel(vitals),
           panels.dropsPanel(vitals),
@@ -70,7 +70,7 @@ function sessionList(title, filter, stage) {
       const rows = (pager.items ?? []).map((session) => sessionRow(session, search));
       return panel(`sessions by-${filter ?? "order"}`, title, [pager.controls(hurry)],
         pager.items && table([["Session", "name"], ["Floor", "floor"], ["Waiting", "number wide"],
-          ["Members", "number"], ["Where", "wide"]], rows),
+          ["Members", "number"], ["Where", "where wide"]], rows, pager.edition),
         !rows.length && empty(pager.items ? nothing : "Looking…"));
     },
   };

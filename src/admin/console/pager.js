@@ -11,6 +11,8 @@ const PAGE_SIZE = 25;
 export class Pager {
   /** Null until the first page of this query has come. @type {Item[] | null} */
   items = null;
+  /** The `#version` that `items` are of. */
+  edition = 0;
   /** @type {string | null} */
   #next = null;
   /** The cursor of each page that led to this one. @type {string[]} */
@@ -44,6 +46,7 @@ export class Pager {
       cursor = page.next ?? undefined;
     } while (cursor && items.length < PAGE_SIZE);
     this.items = items;
+    this.edition = version;
     this.#next = cursor ?? null;
   }
 

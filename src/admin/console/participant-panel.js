@@ -3,6 +3,7 @@
 import { diagnose } from "./diagnosis.js";
 import { h } from "./dom.js";
 import { protocolName } from "./format.js";
+import { requestsOn } from "./lanes.js";
 import { href, route } from "./route.js";
 import { badge, empty, foreign, scroller } from "./widgets.js";
 import { describeState } from "./words.js";
@@ -14,6 +15,7 @@ const VERDICTS = { good: ["✓", "Fine"], warn: ["?", "Check"], bad: ["!", "Prob
 export function participantPanel(session, id) {
   const participant = session.chosen?.id === id ? session.chosen.participant : undefined;
   const events = session.floorEvents.filter((event) => event.participant === id);
+  const request = session.floor && requestsOn(session.floor).find((entry) => entry.participant === id);
   const absent = "This participant is not in the session. Its events are below, if it was lately.";
   const close = href({ ...route(), participant: undefined });
   return h("section", { class: "panel participant", "data-key": "participant", "aria-label": "Participant" },
@@ -22,7 +24,7 @@ export function participantPanel(session, id) {
       h("span", {}, participant && !session.isGone && badge(...describeState(participant.status.state))),
       h("a", { href: close }, "Close")),
     scroller("Findings", participant
-      ? h("div", { class: "columns" }, findings(participant, events), facts(participant))
+      ? h("div", { class: "columns" }, findings(participant, events), facts(participant, request?.reason))
       : empty(participant === null ? absent : "Looking…")));
 }
 
@@ -37,12 +39,13 @@ function findings(participant, events) {
   }));
 }
 
-/** @param {Participant} participant */
-function facts({ id, uri, nat, local, status }) {
+/** @param {Participant} participant @param {string | undefined} reason Of a request that waits. */
+function facts({ id, uri, nat, local, status }, reason) {
   /** @param {string | null} theirs @param {string} ours */
   const flow = (theirs, ours) => `${theirs ?? "none"} ↔ ${ours}`;
   const rights = `priority up to ${status.max_priority}, ${status.queuing ? "queues" : "does not queue"}`;
   const rows = [
+    ...(reason ? [["Reason", foreign(reason)]] : []),
     ["Id", foreign(id)],
     ["URI", foreign(uri)],
     ["Audio", flow(status.rtp, local.rtp)],

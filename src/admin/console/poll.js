@@ -6,7 +6,7 @@ import { noteHealth } from "./notices.js";
 const LEAST_GAP_MS = 200;
 /** A slow server is given this many times as long to rest as it took to answer. */
 const REST_FACTOR = 4;
-const LONGEST_REST_MS = 15_000;
+const LONGEST_REST_MS = 5000;
 const RETRY_MS = 2000;
 
 /** @param {number} ms */

@@ -24,7 +24,7 @@ export function rosterPanel(session) {
       ["Dropped", "number drop wide"],
       ["Loss, jitter", "number wide"],
       ["Action", "action"],
-    ], rows),
+    ], rows, roster.edition),
     !rows.length && empty(roster.items ? nobody : "Looking…"));
 }
 

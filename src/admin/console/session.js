@@ -77,6 +77,7 @@ export class LiveSession {
     try {
       /** @type {Session} */
       const settings = await get(sessionPath(this.id));
+      if (route().session !== this.id) return;
       this.roster.search({ search: route().search });
       await Promise.all([
         this.#loadFloor(settings),
@@ -100,7 +101,7 @@ export class LiveSession {
   }
 
   /** @param {Session} settings */
-  async #loadFloor({ role, floors }) {
+  async #loadFloor({ role, floors = {} }) {
     const { floor = "" } = route();
     const name = Object.hasOwn(floors, floor) ? floor : "speech";
     const path = sessionPath(this.id, "floors", name);

@@ -20,6 +20,7 @@ const SILENCE_MS = 40_000;
  */
 export async function follow(session, reader, signal) {
   const place = { lastId: "" };
+  await untilVisible();
   while (!signal.aborted) {
     const connection = new AbortController();
     const hangUp = () => connection.abort();

@@ -53,13 +53,16 @@ export function scroller(label, ...content) {
  * `wide` columns are left out on a narrow screen.
  * @param {[title: string, classes?: string][]} columns
  * @param {{key: string, cells: (Child | Child[])[], isCurrent?: boolean}[]} rows
+ * @param {number} [edition] Another edition is another list, which no row of this one is held in.
  */
-export function table(columns, rows) {
+export function table(columns, rows, edition) {
   const head = columns.map(([title, classes]) => h("th", { scope: "col", class: classes }, title));
   const body = rows.map(({ key, cells, isCurrent }) =>
     h("tr", { "data-key": key, "aria-current": isCurrent },
       cells.map((cell, index) => h("td", { class: columns[index]?.[1] }, cell))));
-  return h("table", {}, h("thead", {}, h("tr", {}, head)), h("tbody", { "data-steady": "" }, body));
+  return h("table", {},
+    h("thead", {}, h("tr", {}, head)),
+    h("tbody", { "data-steady": "", "data-key": edition }, body));
 }
 
 /** Puts what is typed into the route's `search`. @param {string} label */

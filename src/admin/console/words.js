@@ -73,6 +73,11 @@ const CAUSES = {
     silence: "fell silent (T1)",
     revoked: "was cut off",
     left: "left",
+    session_ended: "the session ended",
+  },
+  moderation_timed_out: {
+    no_answer: "the moderator’s handset did not answer",
+    no_decision: "nobody decided in time",
   },
   left: { deleted: "removed through the API", unpermitted_media: "it kept sending without the floor" },
   session_ended: {
@@ -105,6 +110,7 @@ const SENTENCES = {
   idle: () => ["The floor became free.", "calm"],
   inactive: () => ["Nobody has talked for a while (T4).", "calm"],
   moderation_requested: () => ["began to wait for the moderator.", "warn"],
+  moderation_timed_out: (_, cause) => [`waited for the moderator in vain: ${cause}.`, "warn"],
   confirmed: () => ["was let into the queue by the moderator.", "warn"],
   approved: () => ["was approved to talk.", "good"],
   connected: () => ["accepted the call.", "good"],

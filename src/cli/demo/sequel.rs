@@ -61,7 +61,7 @@ pub fn play(api: &Api, url: &str, out: &mut dyn Write) -> Outcome {
 
     writeln!(
         out,
-        "\nThe handsets go on. In \"{SESSION}\", nobody hears Dave or Erin: find out why."
+        "\nThe handsets go on. In \"{SESSION}\", find out why nobody hears Erin."
     )?;
     writeln!(out, "In \"{MODERATED}\", you are the moderator. Ctrl-C stops it all.")?;
     writeln!(out, "\nThe console is at {url}/")?;
