@@ -40,6 +40,7 @@ export default {
     const [talked, waited] = await Promise.all(["talked", "waited"].map((kind) =>
       page.locator(`.lane .${kind}`).last().boundingBox()));
     assert.ok(talked.x <= waited.x + 1 && waited.x < talked.x + talked.width, "Cat waits while Ann talks");
+    assert.ok(talked.y + talked.height < waited.y, "each keeps to a lane");
 
     const events = await panel(page, "Events").getByRole("listitem").allInnerTexts();
     await page.reload();

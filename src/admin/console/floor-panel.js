@@ -86,7 +86,7 @@ function row(session, kind, id, { state, details, reason, buttons }) {
   return h("li", { class: kind, "data-key": JSON.stringify([session.floorName, kind, id]) },
     state,
     h("div", { class: "who" },
-      h("span", {}, participantLink(session, id), reason && h("q", { title: reason }, foreign(reason))),
+      h("span", {}, participantLink(session, id), " ", reason && h("q", { title: reason }, foreign(reason))),
       h("span", { class: "muted" }, details)),
     h("div", { class: "buttons" }, buttons));
 }
