@@ -11,7 +11,7 @@ use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
 use super::{
-    Admin, cluster, console, events, floors, node, overview, participants, proxy, sessions,
+    Admin, capture, cluster, console, events, floors, node, overview, participants, proxy, sessions,
 };
 use crate::model::Id;
 
@@ -29,6 +29,7 @@ pub enum Resource {
     Events,
     Sessions,
     Session(Id),
+    Capture(Id),
     History(Id),
     Participants(Id),
     Participant(Id, Id),
@@ -60,6 +61,7 @@ impl Resource {
             ["v1", "events"] => Self::Events,
             ["v1", "sessions"] => Self::Sessions,
             ["v1", "sessions", s] => Self::Session(id("session", s)?),
+            ["v1", "sessions", s, "capture"] => Self::Capture(id("session", s)?),
             ["v1", "sessions", s, "history"] => Self::History(id("session", s)?),
             ["v1", "sessions", s, "participants"] => Self::Participants(id("session", s)?),
             ["v1", "sessions", s, "participants", p] => {
@@ -84,7 +86,7 @@ impl Resource {
 
     pub fn session(&self) -> Option<&Id> {
         match self {
-            Self::History(s) => Some(s),
+            Self::Capture(s) | Self::History(s) => Some(s),
             Self::Session(s) | Self::Participants(s) | Self::Participant(s, _) => Some(s),
             Self::Floor(f) | Self::Grant(f) | Self::Revoke(f) | Self::Request(f, _) => {
                 Some(&f.session)
@@ -116,6 +118,7 @@ async fn admit(admin: &Admin, visit: &Visit, request: hyper::Request<Incoming>) 
         Ok(Resource::Console) if request.method().is_safe() => Need::Page,
         Ok(Resource::ConsolePart(_)) if request.method().is_safe() => Need::PagePart,
         Ok(Resource::Metrics) => Need::Metrics,
+        Ok(Resource::Capture(_)) => Need::Speech,
         _ => Need::Api,
     };
     if admin.guard.admit(visit.caller, &request, need)? == Admission::Trusted {
@@ -169,6 +172,7 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,
         (Method::PUT, Resource::Session(s)) => sessions::put(admin, s, request).await,
         (Method::DELETE, Resource::Session(s)) => sessions::delete(admin, s).await,
+        (Method::GET, Resource::Capture(s)) => capture::stream(admin, s).await,
         (Method::GET, Resource::Participants(s)) => participants::list(admin, s, &request).await,
         (Method::GET, Resource::Participant(s, p)) => {
             participants::get(admin, s, p, &request).await

@@ -59,10 +59,7 @@ pub fn play(api: &Api, url: &str, out: &mut dyn Write) -> Outcome {
     let joined = HABITS.iter().map(|habit| habit.role.join(api, habit.session));
     let (handsets, _memberships): (Vec<_>, Vec<_>) = joined.collect::<Result<_, _>>()?;
 
-    writeln!(
-        out,
-        "\nThe handsets go on. In \"{SESSION}\", find out why nobody hears Erin."
-    )?;
+    writeln!(out, "\nThe handsets go on. In \"{SESSION}\", find out why nobody hears Erin.")?;
     writeln!(out, "In \"{MODERATED}\", you are the moderator. Ctrl-C stops it all.")?;
     writeln!(out, "\nThe console is at {url}/")?;
 
