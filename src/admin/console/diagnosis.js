@@ -31,7 +31,8 @@ function contact({ status, nat, source, local }) {
   const origin = nat === "learn"
     ? `within ${source ?? "its signalled IP"}`
     : `exactly ${status.floor ?? status.rtp ?? "the address in its SDP"}, or have nat set to learn`;
-  return ["bad", `Nothing has come from it. It must send to ${status.floor ? local.floor : local.rtp} from ${origin}.`];
+  const target = status.floor ? local.floor : local.rtp;
+  return ["bad", `Nothing has come from it. To talk, it must send to ${target} from ${origin}.`];
 }
 
 /** @param {Participant} participant @param {SessionEvent[]} events @returns {Finding} */
