@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{LONG_LEASE, Redis, assert_heard, create, kill, node, slot, start, wait_for_status};
 use crate::support::{Api, Authority, Handset, Relay, patient_session, wait_until};
+use crate::tools::run;
 
 /// The nodes `a` and `b`, and the standby `s`.
 fn three_nodes(redis: &Redis) -> [Relay; 3] {
@@ -207,4 +208,31 @@ fn calls_between_nodes_pass_mutual_tls_and_the_token() {
     assert_eq!(create(&a.with_token("t"), "crew"), "a");
     b.get("/v1/sessions/crew").problem(401, "Authorization");
     assert_eq!(b.with_token("t").get("/v1/sessions/crew").expect(200)["node"], "a");
+}
+
+#[test]
+fn ctl_sees_the_whole_cluster_from_a_standby() {
+    let redis = Redis::start();
+    let [a, _b, standby] = three_nodes(&redis);
+    let _call = super::running_call(&a);
+    let ctl = |words: &[&str]| {
+        let server = ["ctl", "--server", &standby.address.to_string()];
+        let output = run(env!("CARGO_BIN_EXE_talkburst"), &[&server, words].concat(), b"");
+        Vec::from_iter(String::from_utf8(output).unwrap().split_whitespace()).join(" ")
+    };
+    wait_until("the session is counted", || slot(&a, "a")["sessions"] == 1);
+    wait_until("s stands by", || a.get("/v1/cluster").expect(200)["standbys"] == json!(["s"]));
+    for (words, text) in [
+        (&["cluster"][..], "LEASE a a 1 1 "),
+        (&["cluster"], "standbys: s"),
+        (&["list"], "crew poc 2 taken p0 0 0 on a"),
+        (&["show", "crew"], "granted p0"),
+        (
+            &["top", "--interval", "50ms"],
+            "no workers nothing has been dropped SESSION TALKING crew p0",
+        ),
+    ] {
+        let output = ctl(words);
+        assert!(output.contains(text), "{words:?}: {output}");
+    }
 }
