@@ -18,7 +18,7 @@ fn a_server_says_where_it_listens_and_frees_its_ports_when_dropped() {
     let (admin, metrics) = (server.admin_addr(), server.metrics_addr().unwrap());
     assert_eq!(server.backend(), "mmsg");
     Api::new(admin).get("/v1/sessions").expect(200);
-    Api::new(metrics).get("/healthz").expect(200);
+    assert_eq!(Api::new(metrics).get("/healthz").status, 200);
     Api::new(metrics).get("/v1/sessions").expect(404);
     assert!(UdpSocket::bind((ip, 20000)).is_err());
 
