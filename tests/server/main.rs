@@ -10,6 +10,7 @@ mod capture;
 mod client;
 mod ctl;
 mod demo;
+mod embedded;
 mod events;
 mod floor_control;
 mod forwarding;
