@@ -25,7 +25,8 @@ export async function open(t, server, fragment = {}, { expected, ...options } = 
     if (message.type() === "error" && !isExpected) faults.push(message.text());
   });
   context.on("request", (request) => {
-    if (!request.url().startsWith(server.url) && !options.baseURL) faults.push(`a request to ${request.url()}`);
+    const isOurs = [server.url, options.baseURL].some((url) => url && request.url().startsWith(url));
+    if (!isOurs) faults.push(`a request to ${request.url()}`);
     if (server.token && request.url().includes(server.token)) faults.push("the token is in a URL");
   });
   t.tabs.push({ context, faults });
