@@ -20,6 +20,7 @@ use support::{Api, Handset, PATIENCE, patient_session, private_loopback, wait_un
 #[global_allocator]
 static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
 
+const WARM_UP: u64 = 20;
 const CYCLES: u64 = 100;
 const PACKETS_A_BURST: u64 = 20;
 
@@ -173,7 +174,9 @@ fn start(io: &str, store: &str) -> (Server, Api, Script) {
 
 fn measure(io: &str) {
     let (_server, api, script) = start(io, "memory");
-    script.play();
+    // A session's history grows until it is full, and its mix of events has settled.
+    (0..WARM_UP).for_each(|_| script.play());
+    assert_eq!(api.history("crew").len(), 128);
     assert!(allocations_during(|| call_api(&api)) > 0, "the server's threads are not counted");
     assert_eq!(allocations_during(|| (0..CYCLES).for_each(|_| script.play())), 0, "on {io}");
     let with_one = allocations_during(|| {
@@ -182,7 +185,7 @@ fn measure(io: &str) {
     });
     assert_eq!(with_one, 1, "a single allocation shows");
 
-    let (metrics, cycles) = (api.metrics(), CYCLES + 2);
+    let (metrics, cycles) = (api.metrics(), WARM_UP + CYCLES + 1);
     assert_eq!(metrics.count("packets_forwarded_total"), cycles * 3 * PACKETS_A_BURST);
     assert_eq!(metrics.count(r#"floor_messages_sent_total{type="revoke"}"#), cycles);
     assert_eq!(metrics.count(r#"packets_dropped_total{reason="too_large"}"#), cycles * 2);

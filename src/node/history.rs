@@ -1,5 +1,8 @@
 //! Each session's last events. A node has a hundred thousand of these, so they are packed.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::{HashSet, VecDeque};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 

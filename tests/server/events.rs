@@ -1,19 +1,14 @@
 //! The event stream.
 
-use serde_json::{Value, json};
+use serde_json::json;
 use talkburst::wire::poc::subtype;
 
-use crate::support::Relay;
+use crate::support::{Relay, story, summary};
 
 crate::on_each_backend!(
     every_reader_gets_the_story_of_a_session,
     inactivity_ends_only_a_session_that_asks_for_it,
 );
-
-fn summary(event: &Value) -> String {
-    let words = ["type", "participant", "cause"].iter().filter_map(|key| event[key].as_str());
-    words.collect::<Vec<_>>().join(" ")
-}
 
 fn every_reader_gets_the_story_of_a_session(io: &str) {
     let relay = Relay::start(io);
@@ -35,7 +30,9 @@ fn every_reader_gets_the_story_of_a_session(io: &str) {
         "session_created",
         "joined p0",
         "joined p1",
+        "requested p0",
         "granted p0",
+        "requested p1",
         "queued p1",
         "burst_ended p0 released",
         "granted p1",
@@ -78,4 +75,39 @@ fn inactivity_ends_only_a_session_that_asks_for_it(io: &str) {
     talker.take_floor();
     let spoken = talker.talk(1);
     assert_eq!(listener.hear(), spoken);
+}
+
+#[test]
+fn a_filter_keeps_one_session_whatever_its_id_holds() {
+    let relay = Relay::start("auto");
+    let (id, encoded) = ("a+b&\"\\n\u{2028}data: é", "a%2Bb%26%22%5Cn%E2%80%A8data%3A%20%C3%A9");
+    let events = relay.follow(&format!("session={encoded}"), "");
+    for session in ["a", encoded, "crew"] {
+        relay.create_session(session, json!({}));
+        relay.delete(&format!("/v1/sessions/{session}")).expect(204);
+    }
+    relay.create_session(encoded, json!({}));
+    let events: Vec<_> = events.take(3).collect();
+    assert_eq!(story(&events), "session_created; session_ended deleted; session_created");
+    assert!(events.iter().all(|event| event["session"] == id), "{events:?}");
+}
+
+#[test]
+fn bad_parameters_and_ids_are_refused() {
+    let relay = Relay::start("auto");
+    for (query, field, cause) in [
+        ("sesion=crew", "sesion", "expected `session`"),
+        ("session=", "session", "empty"),
+        ("session=a%0Adata:%20x", "session", "control characters"),
+        ("session=a&session=b", "session", "only once"),
+    ] {
+        let detail = relay.get(&format!("/v1/events?{query}")).problem(422, field);
+        assert!(detail.contains(cause), "{detail}");
+    }
+    for id in ["7", "e_", "e_1", "e_1-2_1-3", "e_1-2-3-4", "e_1-+2", "e_1-fffffffffffffffff", "é"]
+    {
+        relay
+            .send("GET", "/v1/events", &[("last-event-id", id)], b"")
+            .problem(422, "Last-Event-ID");
+    }
 }

@@ -161,6 +161,7 @@ fn an_event_stream_ends_and_the_next_is_the_successors() {
     assert_eq!(events.count(), 0);
     let mut events = predecessor.events();
     talker.take_floor();
+    assert_eq!(events.next().unwrap()["type"], "requested");
     assert_eq!(events.next().unwrap()["type"], "granted");
 }
 

@@ -1,16 +1,15 @@
 //! The control API, from outside.
 
 use std::collections::BTreeMap;
-use std::io::{BufRead, BufReader, Lines};
 use std::net::SocketAddr;
 
 use serde_json::{Value, json};
 use talkburst::cli::ApiTls;
 use ureq::http::{HeaderMap, Request, Response};
 use ureq::tls::TlsConfig;
-use ureq::{Agent, Body, BodyReader};
+use ureq::{Agent, Body};
 
-use super::{Authority, Identity, PATIENCE, wait_until};
+use super::{Authority, Events, Identity, PATIENCE, wait_until};
 
 #[derive(Clone)]
 pub struct Api {
@@ -142,10 +141,25 @@ impl Api {
     }
 
     pub fn events(&self) -> Events {
-        Events(
-            BufReader::new(self.start("GET", "/v1/events", &[], b"").into_body().into_reader())
-                .lines(),
-        )
+        self.follow("", "")
+    }
+
+    /// The event stream with `query`, behind `last_id`. Either may be empty.
+    #[track_caller]
+    pub fn follow(&self, query: &str, last_id: &str) -> Events {
+        let resumed = [("last-event-id", last_id)];
+        let headers = if last_id.is_empty() { &[][..] } else { &resumed };
+        let path = format!("/v1/events?{query}");
+        let response = self.start("GET", path.trim_end_matches('?'), headers, b"");
+        assert_eq!(response.status(), 200);
+        Events::new(response.into_body().into_reader())
+    }
+
+    #[track_caller]
+    pub fn history(&self, session: &str) -> Vec<Value> {
+        let page = self.get(&format!("/v1/sessions/{session}/history")).expect(200);
+        assert_eq!(page.get("next"), Some(&Value::Null));
+        page["items"].as_array().unwrap().clone()
     }
 
     fn send_json(&self, method: &str, path: &str, body: &Value) -> Reply {
@@ -192,25 +206,5 @@ impl Metrics {
     pub fn sum(&self, metric: &str) -> f64 {
         let matching = self.0.iter().filter(|(series, _)| series.split('{').next() == Some(metric));
         matching.map(|(_, value)| *value).reduce(|a, b| a + b).expect("the metric exists")
-    }
-}
-
-pub struct Events(Lines<BufReader<BodyReader<'static>>>);
-
-impl Events {
-    /// Skips events up to one of the type `kind`.
-    #[track_caller]
-    pub fn wait_for(&mut self, kind: &str) -> Value {
-        self.find(|event| event["type"] == kind).expect("the stream stays open")
-    }
-}
-
-impl Iterator for Events {
-    type Item = Value;
-
-    fn next(&mut self) -> Option<Value> {
-        self.0.find_map(|line| {
-            Some(serde_json::from_str(line.unwrap().strip_prefix("data: ")?).unwrap())
-        })
     }
 }

@@ -96,6 +96,16 @@ impl Handset {
         self.wait_for(poc::subtype::GRANTED);
     }
 
+    /// Asks `times` for a floor that it is denied, which raises as many events.
+    pub fn pester(&self, times: usize) {
+        // Few at once, so that no socket overflows.
+        for sent in (0..times).step_by(100) {
+            let round = 0..(times - sent).min(100);
+            round.clone().for_each(|_| self.request(1));
+            round.for_each(|_| drop(self.wait_for(poc::subtype::DENY)));
+        }
+    }
+
     /// Sends 20 ms of G.711, and returns the packet.
     pub fn talk(&self, sequence: u16) -> Packet {
         let timestamp = u32::from(sequence) * 160;

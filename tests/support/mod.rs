@@ -5,6 +5,7 @@
 
 mod api;
 mod authority;
+mod events;
 mod handset;
 mod mcptt;
 mod mixed_call;
@@ -14,8 +15,9 @@ mod relay;
 
 use std::time::{Duration, Instant};
 
-pub use api::{Api, Events, Metrics, Reply, patient_session};
+pub use api::{Api, Metrics, Reply, patient_session};
 pub use authority::{Authority, Identity};
+pub use events::{Events, story, summary};
 pub use handset::{Handset, Packet};
 pub use mixed_call::MixedCall;
 pub use process::{Process, refusal};

@@ -8,7 +8,7 @@ fn a_request_on_a_free_floor_is_granted_and_the_others_are_told() {
     let mut rig = Rig::trio(json!({}));
     rig.send("a", request(1));
     rig.expect("a: Granted; b c: Taken a");
-    rig.expect_events("granted a");
+    rig.expect_events("requested a; granted a");
     assert_eq!(rig.floor().state, FloorState::Taken);
 }
 
@@ -26,7 +26,7 @@ fn a_lone_participant_is_denied() {
         let mut rig = Rig::group(json!({}), "a", rights);
         rig.send("a", request(1));
         rig.expect("a: Deny 3");
-        rig.expect_events("denied a alone");
+        rig.expect_events("requested a; denied a alone");
     }
 }
 
@@ -48,7 +48,7 @@ fn without_queuing_a_request_on_a_taken_floor_is_denied() {
     let mut rig = Rig::group(json!({}), "a b", json!({"max_priority": 2})).taken();
     rig.send("b", request(2));
     rig.expect("b: Deny 1");
-    rig.expect_events("denied b taken");
+    rig.expect_events("requested b; denied b taken");
 }
 
 /// User Plane 6.4.3.3.4.

@@ -62,7 +62,7 @@ fn an_implicit_request_on_a_free_floor_is_granted() {
     let mut rig = Rig::group(json!({}), "a", json!({}));
     rig.put("b", implicit(json!({})));
     rig.expect("b: Granted; a: Taken b");
-    rig.expect_events("joined b; granted b");
+    rig.expect_events("joined b; requested b; granted b");
 }
 
 /// User Plane 6.4.5.1.1, case 1c.

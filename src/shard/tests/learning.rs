@@ -53,7 +53,7 @@ fn a_floor_message_teaches_the_floor_address_and_not_that_of_media() {
     let mut rig = unheard(json!({}));
     rig.send("n", request(1));
     rig.expect("n: Granted; a: Taken n");
-    rig.expect_events("address_learned n; granted n");
+    rig.expect_events("address_learned n; requested n; granted n");
     rig.send("n", RELEASE);
     rig.expect("a n: Idle");
     rig.send("a", request(1));

@@ -17,6 +17,7 @@ mod transcript;
 
 mod bursts;
 mod datagrams;
+mod events;
 mod expiry;
 mod floors;
 mod identity;

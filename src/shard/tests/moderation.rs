@@ -40,7 +40,8 @@ fn the_whole_flow() {
     rig.expect("b: Granted 10s; m: Closed 2 granted; m a: Taken b");
     assert_eq!(rig.transcript.last_granted("b").alert_margin_s, Some(3));
     rig.expect_events(
-        "moderation_requested b; queued b; approved b; burst_ended a released; granted b",
+        "requested b; moderation_requested b; confirmed b; queued b; approved b; \
+         burst_ended a released; granted b",
     );
 }
 

@@ -15,7 +15,7 @@ fn a_grant_on_a_taken_floor_revokes_and_waits_for_the_release() {
     let mut rig = Rig::group(json!({}), "a b c", queuing(1)).asked_by("a b");
     assert_eq!(rig.call(grant("c")).state, FloorState::PendingRevoke);
     rig.expect("a: Revoke 4");
-    rig.expect_events("revoked a operator");
+    rig.expect_events("queued c; revoked a operator");
     rig.send("a", RELEASE);
     rig.expect("c: Granted; a b: Taken c");
     assert_eq!(rig.queue(), "b");

@@ -20,7 +20,7 @@ fn a_pre_emptive_request_revokes_and_is_granted_after_the_release() {
     let mut rig = Rig::group(json!({}), "a b c", queuing(3)).asked_by("a c");
     rig.send("b", request(3));
     rig.expect("a: Revoke 4; b: Queued #1 p3");
-    rig.expect_events("queued b; revoked a pre_empted");
+    rig.expect_events("requested b; queued b; revoked a pre_empted");
     rig.send("a", RELEASE);
     rig.expect("b: Granted; a c: Taken b");
 }

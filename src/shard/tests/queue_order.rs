@@ -21,7 +21,7 @@ fn equal_requests_are_queued_and_granted_in_order_of_arrival() {
     rig.send("c", request(1));
     rig.send("b", request(1));
     rig.expect("c: Queued #1 p1; b: Queued #2 p1");
-    rig.expect_events("queued c; queued b");
+    rig.expect_events("requested c; queued c; requested b; queued b");
     rig.send("a", RELEASE);
     rig.expect("c: Granted; a b d: Taken c");
     rig.send("c", RELEASE);

@@ -213,5 +213,6 @@ fn events_beyond_the_outbox_are_counted_as_lost() {
     (0..20_000).for_each(|_| rig.send("a", request(1)));
     let kept = std::iter::from_fn(|| rig.shard().next_event()).count() as u64;
     assert!(kept < 20_000);
-    assert_eq!(rig.shard().take_lost_events(), 20_000 - kept);
+    // One request, and each of its denials.
+    assert_eq!(rig.shard().take_lost_events(), 1 + 20_000 - kept);
 }

@@ -82,7 +82,7 @@ fn every_timer_runs_on_whatever_the_successors_clock_reads() {
 }
 
 #[test]
-fn an_originators_request_is_saved_though_it_raises_no_event() {
+fn the_request_of_an_originator_who_is_alone_is_saved() {
     let mut rig = Rig::new(json!({}));
     rig.shard().take_changes(Moment::ZERO);
     rig.put("a", json!({"implicit_request": true}));

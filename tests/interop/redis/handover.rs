@@ -8,7 +8,7 @@ use super::wire::Wire;
 use super::{LONG_LEASE, Redis, assert_heard, create, kill, node, running_call, slot, start};
 use crate::support::{Process, Relay, wait_until};
 
-fn upgrade(mut old: Relay, command: &mut Command) -> Relay {
+pub fn upgrade(mut old: Relay, command: &mut Command) -> Relay {
     let new = Relay::spawn(command);
     old.process.wait_for_line("handed over");
     drop(old.api);

@@ -1,5 +1,6 @@
 //! The store in Redis, and the cluster on it, against real `redis-server` processes.
 
+mod events;
 mod failover;
 mod handover;
 mod routing;
