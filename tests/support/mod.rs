@@ -15,7 +15,7 @@ mod relay;
 
 use std::time::{Duration, Instant};
 
-pub use api::{Api, Metrics, Reply, patient_session};
+pub use api::{Api, Metrics, Reply, patient_session, timeless};
 pub use authority::{Authority, Identity};
 pub use events::{Events, story, summary};
 pub use handset::{Handset, Packet};
