@@ -55,7 +55,7 @@ fn in_a_flood_a_slow_reader_is_told_its_loss_and_a_quiet_one_loses_nothing() {
     const FLOOD: usize = 30_000;
     let relay = Relay::with_flags("auto", &UNLIMITED);
     // Long ids fill the slow reader's socket sooner.
-    let name = "n".repeat(250);
+    let name = "n".repeat(230);
     relay.create_session(&name, patient_session());
     let lonely = relay.join(&name, &name, json!({}));
     let (slow, mut quiet) = (relay.events(), relay.follow("session=quiet", ""));

@@ -104,7 +104,7 @@ fn bad_parameters_and_ids_are_refused() {
         let detail = relay.get(&format!("/v1/events?{query}")).problem(422, field);
         assert!(detail.contains(cause), "{detail}");
     }
-    for id in ["7", "e_", "e_1", "e_1-2_1-3", "e_1-2-3-4", "e_1-+2", "e_1-fffffffffffffffff", "é"]
+    for id in ["7", "e_", "e_1", "e_1-2_1-3", "e_1-2-3-4", "e_1-+2", "e_1-fffffffffffffffff", "e 1"]
     {
         relay
             .send("GET", "/v1/events", &[("last-event-id", id)], b"")

@@ -25,6 +25,7 @@ fn joins_take_little_room_and_give_it_back() {
         }
     });
     let each = taken.bytes_current as f64 / (10 * SESSIONS) as f64;
+    assert_eq!((size_of::<Entry>(), size_of::<Entry>() + size_of::<Detail>()), (24, 80));
     assert!(each < 37.0, "{each} bytes a participant");
 
     let end = EventKind::SessionEnded { cause: crate::model::SessionEnd::Deleted };

@@ -29,6 +29,7 @@ fn two_nodes(redis: &Redis) -> ([Relay; 2], [[Handset; 2]; 2]) {
     a.put("/v1/drain", json!({})).expect(200);
     let b = start(redis, "b", &LONG_LEASE);
     let groups = [first, group_on(&b, "b")];
+    a.delete("/v1/drain").expect(200);
     ([a, b], groups)
 }
 
@@ -76,7 +77,7 @@ fn while_redis_is_away_a_node_serves_its_own_events_and_later_repeats_none() {
         // Nothing tells it which of its own events this reader has had.
         assert_eq!(b.follow("", &events.last_id).tell(1), "missed");
     });
-    [&a, &b].into_iter().for_each(|node| wait_for_status(node, "/v1/cluster", 200));
+    [&a, &b].into_iter().for_each(|node| wait_for_status(node, "/readyz", 200));
     a.delete("/v1/sessions/a").expect(204);
     for reader in [b.follow("", &events.last_id), events] {
         let (of_a, of_b): (Vec<_>, Vec<_>) = reader.take(5).partition(|it| it["session"] == "a");
@@ -108,4 +109,36 @@ fn an_upgrade_costs_no_reader_an_event() {
     for node in [&new, &standby] {
         assert_eq!(Vec::from_iter(node.follow("", &id).take_while(until_last)), history[4..]);
     }
+}
+
+#[test]
+fn what_redis_has_trimmed_or_never_got_is_counted() {
+    const FLOOD: usize = 18_000;
+    let redis = Redis::start();
+    let a = start(&redis, "a", &["--lease-ms", "60000", "--floor-burst", "1000000"]);
+    let standby = start(&redis, "s", &["--standby", "true"]);
+    let mut events = standby.events();
+    let first_id = events.bare_id();
+    let [lonely] = a.group("crew");
+    events.wait_for("joined");
+    lonely.pester(1);
+    events.wait_for("denied");
+
+    redis.ask::<()>(&["XTRIM", "talkburst:events", "MAXLEN", "0"]);
+    create(&a, "next");
+    let mut late = standby.follow("", &first_id);
+    assert_eq!(late.next().unwrap()["count"], 4);
+    assert_eq!(standby.follow("", &late.last_id).tell(1), "session_created");
+
+    events.wait_for("session_created");
+    redis.process.while_stopped(|| lonely.pester(FLOOD));
+    wait_for_status(&a, "/readyz", 200);
+    create(&a, "last");
+    let (mut denials, mut missed) = (0, 0);
+    for event in events.take_while(|event| event["session"] != "last") {
+        denials += usize::from(event["type"] == "denied");
+        missed += event["count"].as_u64().unwrap_or(0) as usize;
+    }
+    // Requests may be among those missed.
+    assert!(missed > 0 && (FLOOD..FLOOD + 10).contains(&(denials + missed)), "{denials} {missed}");
 }
