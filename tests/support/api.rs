@@ -171,7 +171,7 @@ impl Api {
         )
     }
 
-    fn start(
+    pub(super) fn start(
         &self,
         method: &str,
         path: &str,

@@ -5,6 +5,7 @@
 
 mod api;
 mod authority;
+mod capture;
 mod events;
 mod handset;
 mod mcptt;
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 
 pub use api::{Api, Metrics, Reply, patient_session, timeless};
 pub use authority::{Authority, Identity};
+pub use capture::{Capture, Frame};
 pub use events::{Events, story, summary};
 pub use handset::{Handset, Packet};
 pub use mixed_call::MixedCall;
