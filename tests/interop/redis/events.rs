@@ -126,9 +126,11 @@ fn what_redis_has_trimmed_or_never_got_is_counted() {
 
     redis.ask::<()>(&["XTRIM", "talkburst:events", "MAXLEN", "0"]);
     create(&a, "next");
-    let mut late = standby.follow("", &first_id);
+    // The first standby still has them in its memory.
+    let newcomer = start(&redis, "t", &["--standby", "true"]);
+    let mut late = newcomer.follow("", &first_id);
     assert_eq!(late.next().unwrap()["count"], 4);
-    assert_eq!(standby.follow("", &late.last_id).tell(1), "session_created");
+    assert_eq!(newcomer.follow("", &late.last_id).tell(1), "session_created");
 
     events.wait_for("session_created");
     redis.process.while_stopped(|| lonely.pester(FLOOD));
