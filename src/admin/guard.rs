@@ -27,6 +27,9 @@ pub enum Caller {
 pub enum Need {
     /// A health check, which load balancers make without a token.
     Probe,
+    /// The console, which holds no data, and so can be loaded before it asks for the token.
+    Page,
+    PagePart,
     Metrics,
     Api,
     /// A call that gives what people say, which the read-only token may not make.
@@ -76,13 +79,16 @@ impl Guard {
         if caller == Caller::Predecessor {
             return Ok(Admission::Trusted);
         }
-        refuse_foreign_pages(request)?;
+        if need != Need::Page || !follows_link(request) {
+            refuse_foreign_pages(request)?;
+        }
         match (caller, need, &self.token) {
-            (Caller::Monitor, Need::Api | Need::Speech, _) => {
+            (Caller::Monitor, Need::Probe | Need::Metrics, _) => Ok(Admission::Public),
+            (Caller::Monitor, ..) => {
                 let cause = "this listener serves only /metrics, /healthz and /readyz";
                 Err(Problem::new(StatusCode::NOT_FOUND, cause))
             }
-            (Caller::Monitor, ..) | (_, Need::Probe, Some(_)) => Ok(Admission::Public),
+            (_, Need::Probe | Need::Page | Need::PagePart, Some(_)) => Ok(Admission::Public),
             (.., Some(token)) => self.authorize(token, request, need).map(|()| Admission::Trusted),
             _ if self.is_mutual => Ok(Admission::Trusted),
             // A page whose name was made to point here counts as our own, but it keeps that name.
@@ -122,6 +128,12 @@ impl Guard {
             || name.eq_ignore_ascii_case("localhost")
             || self.hosts.iter().any(|allowed| allowed.eq_ignore_ascii_case(name))
     }
+}
+
+/// The reply fills a window of its own, where the page that had the link cannot read it.
+fn follows_link(request: &Request) -> bool {
+    header(request, "sec-fetch-mode") == Some("navigate")
+        && header(request, "sec-fetch-dest") == Some("document")
 }
 
 fn refuse_foreign_pages(request: &Request) -> Result<(), Problem> {

@@ -8,6 +8,7 @@ mod admission;
 mod bad_requests;
 mod capture;
 mod client;
+mod console;
 mod ctl;
 mod demo;
 mod embedded;
