@@ -7,6 +7,7 @@ mod api;
 mod authority;
 mod build;
 mod capture;
+mod events;
 mod handset;
 mod mcptt;
 mod mixed_call;
@@ -16,9 +17,10 @@ mod relay;
 
 use std::time::{Duration, Instant};
 
-pub use api::{Api, Events, Metrics, Reply, patient_session, timeless};
+pub use api::{Api, Metrics, Reply, patient_session, timeless};
 pub use authority::{Authority, Identity};
 pub use capture::{Capture, Frame};
+pub use events::{Events, story, summary};
 pub use handset::{Handset, Packet};
 pub use mixed_call::MixedCall;
 pub use process::{Process, refusal};
