@@ -50,22 +50,9 @@ impl Reader {
         if let Some(node) = node {
             let log = node.event_log().subscribe();
             let (life, last) = (log.borrow().life, log.borrow().last());
-            let had = match (pen.place.mark(life), cluster.zip(pen.place.position)) {
-                _ if is_new => Some(last),
-                (Some(mark), _) => (mark <= last).then_some(mark),
-                (None, Some((cluster, position))) => cluster.published_before(node, position).await,
-                (None, None) => None,
-            };
-            if had.is_none() && cluster.is_none() {
-                // All of this life came after another life's id.
-                let start = if pen.place.mark(life).is_some() { last } else { 0 };
-                pen.place = Bookmark::default();
-                pen.place.set_mark(life, start.max(log.borrow().forgotten()));
-            } else {
-                pen.place.set_mark(life, had.unwrap_or(last));
-            }
-            if had.is_none() {
-                pen.write_missed(Event::UNKNOWN_COUNT);
+            match is_new {
+                true => pen.place.set_mark(life, last),
+                false => pen.find_place(node, cluster).await,
             }
             own = Some((life, log));
         }
@@ -116,6 +103,31 @@ struct Pen {
 }
 
 impl Pen {
+    /// Sets the mark for `node`, for a reader that may have been reading at another.
+    async fn find_place(&mut self, node: &Node, cluster: Option<&Arc<Cluster>>) {
+        let (life, forgotten, last) = {
+            let log = node.event_log().borrow();
+            (log.life, log.forgotten(), log.last())
+        };
+        let had = match (self.place.mark(life), cluster, self.place.position) {
+            (Some(mark), ..) => (mark <= last).then_some(mark).ok_or(last),
+            (None, Some(cluster), Some(position)) => {
+                cluster.published_before(node, position).await.ok_or(last)
+            }
+            // It may have had any of them through Redis.
+            (None, Some(_), None) => Err(last),
+            // A lone node has restarted, so all of its events are new to the reader.
+            (None, None, _) => {
+                self.place = Bookmark::default();
+                Err(forgotten)
+            }
+        };
+        self.place.set_mark(life, had.unwrap_or_else(|start| start));
+        if had.is_err() {
+            self.write_missed(Event::UNKNOWN_COUNT);
+        }
+    }
+
     fn copy_log(&mut self, log: &EventLog, had: u64) {
         if had < log.forgotten() {
             self.place.set_mark(log.life, log.forgotten());

@@ -1,6 +1,7 @@
 //! The store in Redis, and the cluster on it, against real `redis-server` processes.
 
 mod capture;
+mod events;
 mod failover;
 mod handover;
 mod routing;
