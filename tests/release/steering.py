@@ -41,7 +41,10 @@ GROUP = {
 SESSIONS = {
     "moderated": ({"moderator": "dispatcher"}, GROUP),
     "poc": ({}, {**GROUP, "caller": {"sdp": offer("TBCP")}, "invitee": {}}),
-    "mcptt": ({"protocol": "mcptt", "max_talkers": 2}, {**GROUP, "caller": {"sdp": offer("MCPTT")}}),
+    "mcptt": (
+        {"protocol": "mcptt", "max_talkers": 2},
+        {**GROUP, "caller": {"sdp": offer("MCPTT")}},
+    ),
     "relay": ({"role": "participating"}, {"waiter": {**addresses(4), "controlling": addresses(5)}}),
 }
 MEMBERS = [*GROUP, "caller", "invitee", "newcomer"]
@@ -162,7 +165,9 @@ def steer(case, choices, session, member, share_of_fields):
 def before_call(context, case, kwargs):
     Stirrer.end()
     # From the case alone, so that a case that is tried again is steered as before.
-    choices = random.Random(repr((case.operation.label, case.path_parameters, case.query, case.body)))
+    choices = random.Random(
+        repr((case.operation.label, case.path_parameters, case.query, case.body))
+    )
     session, member = choices.choice(list(SESSIONS)), choices.choice(MEMBERS)
     # Until an operation has succeeded, it goes to the one member for whom every call makes sense.
     is_unproven = not any(answers[case.operation.label, status] for status in (200, 201, 204))
