@@ -6,15 +6,39 @@ pub struct Needle(Box<str>);
 
 impl Needle {
     pub fn new(text: &str) -> Self {
-        Self(text.to_lowercase().into())
+        Self(folded(text).into())
     }
 
     pub fn is_in(&self, text: &str) -> bool {
         if !text.is_ascii() {
-            return text.to_lowercase().contains(&*self.0);
+            return folded(text).contains(&*self.0);
         }
         let needle = self.0.as_bytes();
         needle.is_empty()
             || text.as_bytes().windows(needle.len()).any(|part| part.eq_ignore_ascii_case(needle))
+    }
+}
+
+/// Greek has a second small sigma for the end of a word, and a needle may end anywhere.
+fn folded(text: &str) -> String {
+    text.to_lowercase().replace('ς', "σ")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn it_matches_any_part_in_either_case() {
+        for (needle, text, is_in) in [
+            ("IT-1", "sip:Unit-12@example.org", true),
+            ("unit-12", "unit-1", false),
+            ("MÜL", "Müller", true),
+            ("ü", "Muller", false),
+            ("ΚΩΣ", "ΚΩΣΤΑΣ", true),
+            ("ΤΑΣ", "Κώστας", true),
+        ] {
+            assert_eq!(Needle::new(needle).is_in(text), is_in, "{needle} in {text}");
+        }
     }
 }
