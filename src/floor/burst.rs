@@ -86,7 +86,7 @@ impl Burst {
         EventKind::BurstEnded {
             cause: if revoke_cause.is_some() && !is_gone { BurstEnd::Revoked } else { end },
             revoke_cause,
-            duration_ms: now.since(self.granted_at).as_millis().try_into().unwrap_or(u64::MAX),
+            duration_ms: now.millis_since(self.granted_at),
             waited_ms: self.waited_ms,
             packets: self.packets,
         }

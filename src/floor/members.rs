@@ -27,7 +27,7 @@ pub struct Rights {
     pub queuing: bool,
     pub timestamps: bool,
     pub request_for_others: bool,
-    /// It sends and receives floor messages. Without them, only an operator can let it talk.
+    /// It sends and receives floor messages. Without them, it talks by an operator or by its audio.
     pub floor_control: bool,
 }
 

@@ -24,6 +24,7 @@ mod saved;
 mod speech;
 mod talkers;
 mod timers;
+mod waiting;
 
 use std::time::Duration;
 

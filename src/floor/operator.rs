@@ -2,7 +2,7 @@
 
 use super::burst::Occasion;
 use super::queue::{Entry, Stage};
-use super::{Closure, Floor, NORMAL_PRIORITY, Notice, Seat, Turn};
+use super::{Closure, Floor, NORMAL_PRIORITY, Seat, Turn};
 use crate::model::{BurstEnd, DenyCause, DequeueCause};
 
 impl Floor {
@@ -63,17 +63,5 @@ impl Floor {
             self.tell_of_removal(turn, seat);
         }
         removed
-    }
-
-    pub(super) fn tell_of_removal(&self, turn: &mut Turn, seat: Seat) {
-        if self.member(seat).rights.queuing {
-            turn.sink.tell(seat, Notice::QueueStatus(None));
-        }
-        // A queued client leaves that state on Deny, but need not on Queue Status (6.2.1.6).
-        turn.sink.tell(seat, Notice::Deny { cause: DenyCause::Rejected, phrase: b"" });
-    }
-
-    pub fn queue_len(&self) -> usize {
-        self.queue.entries().len()
     }
 }

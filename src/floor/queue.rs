@@ -74,7 +74,7 @@ impl Entry {
     }
 
     pub fn waited_ms(&self, now: Moment) -> u64 {
-        self.waited(now).as_millis().try_into().unwrap_or(u64::MAX)
+        now.millis_since(self.arrived_at)
     }
 
     /// Entries of a lower class are ahead.

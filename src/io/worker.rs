@@ -66,9 +66,9 @@ pub struct Worker {
     measured: Totals,
     window: Window,
     /// The admin side has been told of the changes in the journal.
-    has_announced: bool,
+    has_announced_changes: bool,
     /// The admin side is to be woken for events, once the batch has left.
-    owes_announcement: bool,
+    has_unannounced_events: bool,
     /// Its sockets are, or may be, read by a successor.
     paused: bool,
     stopping: bool,
@@ -114,8 +114,8 @@ impl Worker {
             reports,
             measured: Totals::default(),
             window: Window::new(settings.batch_window)?,
-            has_announced: false,
-            owes_announcement: false,
+            has_announced_changes: false,
+            has_unannounced_events: false,
             paused: false,
             stopping: false,
         })
@@ -155,7 +155,7 @@ impl Worker {
     }
 
     fn report(&mut self) {
-        self.owes_announcement |= self.reports.collect(&mut self.shard, &self.clock);
+        self.has_unannounced_events |= self.reports.collect(&mut self.shard, &self.clock);
     }
 
     pub fn pairs(&self) -> impl Iterator<Item = &SocketPair> {
@@ -169,7 +169,7 @@ impl Worker {
     }
 
     pub fn take_changes(&mut self) -> Changes {
-        self.has_announced = false;
+        self.has_announced_changes = false;
         self.shard.take_changes(self.now())
     }
 
@@ -179,7 +179,7 @@ impl Worker {
         for (port, socket) in self.sockets.iter().flat_map(SocketPair::sockets) {
             self.backend.unwatch(port, socket, &mut self.received, &mut self.stats);
         }
-        self.hand_over_datagrams(self.now());
+        self.deliver_datagrams(self.now());
         while self.shard.has_output() {
             self.shard.transmit(
                 self.now(),
@@ -223,7 +223,7 @@ impl Worker {
             if !self.received.is_empty() {
                 self.window.datagrams_arrived(now);
             }
-            self.hand_over_datagrams(now);
+            self.deliver_datagrams(now);
             commands.try_iter().take(COMMANDS_PER_TURN).for_each(|command| command(self));
 
             if self.paused {
@@ -238,7 +238,8 @@ impl Worker {
                 self.settle();
             }
             self.report();
-            if self.shard.has_changes() && !std::mem::replace(&mut self.has_announced, true) {
+            if self.shard.has_changes() && !std::mem::replace(&mut self.has_announced_changes, true)
+            {
                 self.reports.announce_changes();
             }
             self.shard.transmit(now, &mut self.batch.filler(&self.sockets, self.backend.buffers()));
@@ -294,7 +295,7 @@ impl Worker {
             self.captures.sweep(&mut self.shard, &self.sockets);
         }
         // The admin thread may share this core, and must not get it ahead of a Granted.
-        let announces = std::mem::take(&mut self.owes_announcement);
+        let announces = std::mem::take(&mut self.has_unannounced_events);
         let timeout = if announces { Some(Duration::ZERO) } else { timeout };
         self.backend.exchange(&self.batch, timeout, &mut self.received, &mut self.stats)?;
         if announces {
@@ -307,7 +308,7 @@ impl Worker {
 
     /// Media ports go first, so that a Release does not overtake the packets sent before it. That
     /// costs floor control nothing, since sending starts only after all are handled.
-    fn hand_over_datagrams(&mut self, now: Moment) {
+    fn deliver_datagrams(&mut self, now: Moment) {
         for floor_pass in [false, true] {
             for received in self.received.iter().filter(|r| is_floor_port(r.port) == floor_pass) {
                 let (buffers, is_captured) = (self.backend.buffers_mut(), self.captures.is_on());
@@ -315,25 +316,25 @@ impl Worker {
                     self.captures.keep_original(received, buffers);
                 }
                 let (from, stamped) = (buffers.source(received), buffers.timestamp(received));
-                let (lease, dropped) = match buffers.payload(received).zip(from) {
+                let outcome = match buffers.payload(received).zip(from) {
                     Some((bytes, from)) => {
                         let waited = stamped.and_then(|at| at.elapsed().ok());
                         let waited = waited.filter(|&waited| waited < LONGEST_SOCKET_WAIT);
                         let arrived_at = waited.map_or(now, |waited| self.clock.now() - waited);
                         let Received { port, buffer, .. } = *received;
                         let incoming = Incoming { port, from, bytes, buffer, arrived_at };
-                        self.shard.receive_and_explain(now, incoming)
+                        self.shard.receive(now, incoming)
                     }
                     None => {
-                        self.shard.receive_too_large(received.len);
-                        (Lease::Done, Some(DropReason::TooLarge))
+                        self.shard.receive_too_large(now, received.port, from, received.len);
+                        Err(DropReason::TooLarge)
                     }
                 };
                 if is_captured {
                     let place = (&self.shard, &self.sockets);
-                    self.captures.copy_received(place, received, buffers, dropped);
+                    self.captures.copy_received(place, received, buffers, outcome.err());
                 }
-                if lease == Lease::Done {
+                if outcome != Ok(Lease::Held) {
                     self.backend.recycle(received.buffer);
                 }
             }

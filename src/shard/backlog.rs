@@ -36,7 +36,21 @@ pub enum Target {
         audience: u8,
         private: bool,
     },
-    One(Leg),
+    /// It is relayed. `from_client` is absent on the way to the client.
+    One {
+        leg: Leg,
+        from_client: Option<Seat>,
+    },
+}
+
+impl Target {
+    /// The participant that the packet came from.
+    pub fn sender(self) -> Option<Seat> {
+        match self {
+            Self::Listeners { talker, .. } | Self::Reports { talker, .. } => Some(talker),
+            Self::One { from_client, .. } => from_client,
+        }
+    }
 }
 
 impl Job {

@@ -1,5 +1,7 @@
 //! The way of a datagram into a session. It ends as forwarded, consumed, or dropped for a reason.
 
+use std::net::SocketAddr;
+
 use super::backlog::{Job, Target};
 use super::rights::audience_of;
 use super::roster::Participant;
@@ -13,6 +15,7 @@ use crate::model::millis;
 use crate::time::Moment;
 use crate::wire::{Datagram, rtcp, rtp};
 
+#[derive(Debug, Clone, Copy)]
 pub enum Fate {
     Consumed(Consumed),
     /// It waits in its receive buffer, and is counted when it leaves.
@@ -22,55 +25,76 @@ pub enum Fate {
 }
 
 impl Shard {
-    pub fn receive(&mut self, now: Moment, incoming: Incoming) -> Lease {
+    /// The buffer of a datagram that is dropped is done with.
+    pub fn receive(&mut self, now: Moment, incoming: Incoming) -> Result<Lease, DropReason> {
         self.desk.outbox.input_arrived_at = Some(incoming.arrived_at);
         let len = incoming.bytes.len();
         let fate = self.route(now, incoming);
         self.desk.outbox.input_arrived_at = None;
 
         let stats = &mut self.desk.stats;
-        stats.packets_received += 1;
-        stats.bytes_received += len as u64;
-        match fate {
-            Ok(Fate::Queued) => return Lease::Held,
-            Ok(Fate::Copied) => {}
-            Ok(Fate::Consumed(kind)) => stats.consumed[kind] += 1,
-            Err(reason) => {
-                stats.dropped[reason] += 1;
-                self.taps.last_drop = Some(reason);
-            }
+        stats.count_received(len);
+        match fate.inspect_err(|&reason| stats.dropped[reason] += 1)? {
+            Fate::Queued => return Ok(Lease::Held),
+            Fate::Copied => {}
+            Fate::Consumed(kind) => stats.consumed[kind] += 1,
         }
-        Lease::Done
+        Ok(Lease::Done)
     }
 
     /// Counts a datagram of `len` bytes that did not fit a receive buffer.
-    pub fn receive_too_large(&mut self, len: usize) {
-        let stats = &mut self.desk.stats;
-        stats.packets_received += 1;
-        stats.bytes_received += len as u64;
-        stats.dropped[DropReason::TooLarge] += 1;
+    pub fn receive_too_large(
+        &mut self,
+        now: Moment,
+        port: u16,
+        from: Option<SocketAddr>,
+        len: usize,
+    ) {
+        self.desk.stats.count_received(len);
+        self.desk.stats.dropped[DropReason::TooLarge] += 1;
+        if let Some((owner, known)) = from.and_then(|from| self.look_up(now, port, from)) {
+            self.enter_in_ledger(now, owner, known, Err(DropReason::TooLarge));
+        }
     }
 
     fn route(&mut self, now: Moment, incoming: Incoming) -> Result<Fate, DropReason> {
-        let Incoming { port, from, .. } = incoming;
-        let known = self.routes.get(pair_of(port), from);
-        let (key, seat) = match known {
-            Some(route) => (route.session, route.seat),
-            None => {
-                self.claims.hear(now, pair_of(port), from.ip()).ok_or(DropReason::UnknownSource)?
-            }
-        };
-        let fate = self.take_in(now, (key, seat), known, incoming);
-        let ledger = self.sessions[key.index()].roster.ledger_mut(seat);
-        if known.is_none_or(|route| route.party != Party::ControllingNode) {
-            ledger.count_received(now, fate.as_ref().err().copied());
-        } else if matches!(fate, Ok(Fate::Queued | Fate::Copied)) {
-            ledger.count_sent(1);
-        }
+        let found = self.look_up(now, incoming.port, incoming.from);
+        let (owner, known) = found.ok_or(DropReason::UnknownSource)?;
+        let fate = self.take_in(now, owner, known, incoming);
+        self.enter_in_ledger(now, owner, known, fate);
         fate
     }
 
-    /// `known` is absent if the participant has yet to learn this address.
+    /// The participant that a datagram concerns. One that learns its addresses has no route.
+    fn look_up(
+        &mut self,
+        now: Moment,
+        port: u16,
+        from: SocketAddr,
+    ) -> Option<((SessionKey, Seat), Option<Route>)> {
+        match self.routes.get(pair_of(port), from) {
+            Some(route) => Some(((route.session, route.seat), Some(route))),
+            None => Some((self.claims.hear(now, pair_of(port), from.ip())?, None)),
+        }
+    }
+
+    /// What a controlling node sends is not from the participant, but for it.
+    fn enter_in_ledger(
+        &mut self,
+        now: Moment,
+        (key, seat): (SessionKey, Seat),
+        known: Option<Route>,
+        fate: Result<Fate, DropReason>,
+    ) {
+        let ledger = self.sessions[key.index()].roster.ledger_mut(seat);
+        if known.is_none_or(|route| route.party != Party::ControllingNode) {
+            ledger.count_received(now, fate.err());
+        } else if matches!(fate, Ok(Fate::Queued | Fate::Copied)) {
+            ledger.count_sent(1);
+        }
+    }
+
+    /// `known` is absent if the participant learns its addresses.
     fn take_in(
         &mut self,
         now: Moment,

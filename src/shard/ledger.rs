@@ -21,12 +21,12 @@ impl Ledger {
     pub fn count_received(&mut self, now: Moment, dropped: Option<DropReason>) {
         (self.received, self.heard_at) = (self.received.wrapping_add(1), Some(now));
         if let Some(reason) = dropped {
-            self.count_dropped(now, reason);
+            self.count_dropped(now, reason, 1);
         }
     }
 
-    pub fn count_dropped(&mut self, now: Moment, reason: DropReason) {
-        self.dropped = self.dropped.wrapping_add(1);
+    pub fn count_dropped(&mut self, now: Moment, reason: DropReason, packets: u32) {
+        self.dropped = self.dropped.wrapping_add(packets);
         (self.drop_reason, self.dropped_at) = (Some(reason), now);
     }
 

@@ -13,6 +13,7 @@ mod backlog;
 mod claims;
 mod deadlines;
 mod describe;
+mod endpoints;
 mod fan_out;
 mod floor_calls;
 mod identity;

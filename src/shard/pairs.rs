@@ -3,10 +3,10 @@
 use std::net::SocketAddr;
 
 use super::claims::Holder;
+use super::endpoints::Endpoint;
 use super::plan::Plan;
 use super::roster::Participant;
 use super::routes::{Route, is_same_source};
-use super::session::Endpoint;
 use super::{JoinError, SessionKey, Shard};
 use crate::floor::Seat;
 use crate::model::Refusal;

@@ -6,12 +6,13 @@ use enum_map::EnumMap;
 
 use super::claims::Holder;
 use super::describe::Secrets;
+use super::endpoints::Endpoint;
 use super::plan::{Plan, Special};
 use super::roster::{Extras, Participant, floor_address};
 use super::routes::{Party, Route};
-use super::session::{Endpoint, Session};
+use super::session::Session;
 use super::{SessionKey, Shard, Supply, floor_port};
-use crate::floor::{Floor, Seat};
+use crate::floor::Seat;
 use crate::media::{Line, Ssrcs};
 use crate::model::{self, Change, EventKind, Flow, Id, LeaveCause, Protocol, Refusal};
 use crate::room::extend_to;
@@ -166,7 +167,7 @@ impl Shard {
     /// Undoes that, if the seat is taken. Timers remove participants too, so this does not allocate.
     pub(super) fn detach(&mut self, now: Moment, key: SessionKey, seat: Seat) {
         let session = &mut self.sessions[key.index()];
-        if session.roster.get_mut(seat).is_none() {
+        if !session.roster.is_taken(seat) {
             return;
         }
         session.remove_agreement(seat);
@@ -185,11 +186,9 @@ impl Shard {
 
     fn publish_sdp(&mut self, key: SessionKey, seat: Seat, has_joined: bool) {
         let session = &mut self.sessions[key.index()];
-        let is_queued =
-            |floor: &Floor| (0..).map_while(|index| floor.queued(index)).any(|it| it == seat);
         let outcome = match session.floors.first().filter(|_| has_joined) {
             Some(speech) if speech.floor.permits(seat) => Outcome::Granted,
-            Some(speech) if is_queued(&speech.floor) => Outcome::Waiting,
+            Some(speech) if speech.floor.is_queued(seat) => Outcome::Waiting,
             _ => Outcome::Nothing,
         };
         let Participant { extras, pair, interface, .. } = &mut session.roster[seat];

@@ -4,10 +4,11 @@ use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
+use super::endpoints::Endpoint;
 use super::learning::Learning;
 use super::pairs::Tenancy;
 use super::roster::{Participant, is_nowhere, stream_address};
-use super::session::{Endpoint, Session};
+use super::session::Session;
 use crate::media::{Keying, PayloadTypes, Reports, Terms};
 use crate::model::{self, AUDIO_STREAM, Id, Keys, Nat, Protocol, Refusal, SPEECH_FLOOR, Srtp};
 use crate::reach::Reach;

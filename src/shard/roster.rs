@@ -197,6 +197,10 @@ impl Roster {
         self.by_id.get(id).copied()
     }
 
+    pub fn is_taken(&self, seat: Seat) -> bool {
+        self.seats.contains(seat.index())
+    }
+
     pub fn get_mut(&mut self, seat: Seat) -> Option<&mut Participant> {
         self.seats.get_mut(seat.index()).map(|(participant, _)| &mut **participant)
     }

@@ -1,18 +1,16 @@
 //! One session: its participants, its floors, and the streams that each floor governs.
 
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::backlog::SessionBacklog;
 use super::journal::Touched;
 use super::negotiation::SharedCodec;
-use super::roster::{Roster, floor_address, is_nowhere, stream_address};
-use super::routes::{Party, is_same_source};
+use super::roster::Roster;
 use super::scribe::{Correspondence, Scribe};
-use super::{Desk, DropReason, TapId, relay};
+use super::{Desk, DropReason, TapId};
 use crate::floor::{Floor, Seat, Turn};
-use crate::media::{DelayLine, Listeners, Terms, VIDEO_CLOCK_RATE};
-use crate::model::{self, Event, EventKind, Id, Refusal, Role, SPEECH_FLOOR, SessionEnd};
+use crate::media::{DelayLine, Listeners, VIDEO_CLOCK_RATE};
+use crate::model::{self, Event, EventKind, Id, Role, SPEECH_FLOOR, SessionEnd};
 use crate::time::{Moment, earliest};
 use crate::wire::NtpTime;
 
@@ -64,31 +62,6 @@ pub struct Stream {
     pub floor: usize,
     pub listeners: Listeners,
     pub shared: Option<Box<SharedCodec>>,
-}
-
-/// What one of a participant's addresses is for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Endpoint {
-    pub remote: SocketAddr,
-    pub stream: Option<u8>,
-    pub floor: Option<u8>,
-    pub party: Party,
-}
-
-impl Endpoint {
-    pub fn is_at(&self, remote: SocketAddr) -> bool {
-        is_same_source(self.remote, remote)
-    }
-
-    /// The endpoint for `remote`, which is added if it is new.
-    pub fn at(remote: SocketAddr, endpoints: &mut Vec<Self>) -> &mut Self {
-        let known = endpoints.iter().position(|other| other.is_at(remote));
-        let index = known.unwrap_or_else(|| {
-            endpoints.push(Self { remote, stream: None, floor: None, party: Party::Member });
-            endpoints.len() - 1
-        });
-        &mut endpoints[index]
-    }
 }
 
 impl Session {
@@ -149,42 +122,6 @@ impl Session {
         codec.map_or(usual, |codec| codec.clock_rate.max(1))
     }
 
-    /// The distinct addresses in a participant's settings. Nothing in a packet names its stream or
-    /// its floor, so an address can serve only one of each.
-    pub fn endpoints(
-        &self,
-        settings: &model::Participant,
-        lines: &[Option<Terms>],
-    ) -> Result<Vec<Endpoint>, Refusal> {
-        if self.relays() {
-            return relay::endpoints(settings);
-        }
-        let mut endpoints = Vec::new();
-        let somewhere = |address: Option<SocketAddr>| address.filter(|&at| !is_nowhere(at));
-        for (stream, Stream { name, .. }) in (0..=u8::MAX).zip(&self.streams) {
-            let Some(remote) = somewhere(stream_address(settings, name)) else { continue };
-            if Endpoint::at(remote, &mut endpoints).stream.replace(stream).is_some() {
-                let cause = "another of the participant's streams has this address";
-                return Err(Refusal::invalid(format_args!("streams.{name}"), cause));
-            }
-        }
-        for (floor, NamedFloor { name, .. }) in (0..=u8::MAX).zip(&self.floors) {
-            let Some(remote) = somewhere(floor_address(settings, name)) else { continue };
-            if Endpoint::at(remote, &mut endpoints).floor.replace(floor).is_some() {
-                let cause = "another of the participant's floors has this address";
-                return Err(Refusal::invalid(format_args!("floors.{name}"), cause));
-            }
-        }
-        for (stream, line) in (0..=u8::MAX).zip(lines) {
-            let remote = somewhere(line.as_ref().and_then(|line| line.reports.own_address()));
-            if let Some(remote) = remote.filter(|&at| !endpoints.iter().any(|it| it.is_at(at))) {
-                let (stream, party) = (Some(stream), Party::Reporter);
-                endpoints.push(Endpoint { remote, stream, floor: None, party });
-            }
-        }
-        Ok(endpoints)
-    }
-
     /// The moderator's seat, if it can be reached on this floor.
     pub fn moderator(&self, floor: usize) -> Option<Seat> {
         let seat = self.roster.seat_of(self.settings.moderator.as_ref()?)?;
@@ -202,6 +139,7 @@ impl Session {
         let index = floor;
         let NamedFloor { name, floor, ssrcs, delay, moderator_epoch, .. } = &mut self.floors[index];
         let queued_before = floor.queue_len();
+        let delayed_talker = delay.as_ref().and_then(|_| floor.talker());
         if queued_before == 0 {
             *moderator_epoch = desk.epoch;
         }
@@ -226,10 +164,9 @@ impl Session {
         let has_changed = scribe.has_reported;
 
         desk.stats.queue_depth = desk.stats.queue_depth + floor.queue_len() - queued_before;
-        if !floor.is_delayed() {
-            let abandoned = delay.take().map_or(0, |line| line.len());
-            desk.stats.dropped[DropReason::Abandoned] += abandoned as u64;
-        } else if delay.is_none() {
+        if let Some(line) = delay.take_if(|_| !floor.is_delayed()) {
+            self.drop_waiting(desk, now, delayed_talker, DropReason::Abandoned, line.len());
+        } else if floor.is_delayed() && delay.is_none() {
             // Only a join starts a delay, so this is not on the packet path.
             *delay = Some(Box::new(DelayLine::new(desk.settings.early_media_bytes)));
         }
@@ -237,6 +174,21 @@ impl Session {
             self.note_floors(desk);
         }
         result
+    }
+
+    /// Counts packets that were accepted and will not be sent. Their `sender` may have left since.
+    pub fn drop_waiting(
+        &mut self,
+        desk: &mut Desk,
+        now: Moment,
+        sender: Option<Seat>,
+        reason: DropReason,
+        packets: usize,
+    ) {
+        desk.stats.dropped[reason] += packets as u64;
+        if let Some(seat) = sender.filter(|&seat| packets > 0 && self.roster.is_taken(seat)) {
+            self.roster.ledger_mut(seat).count_dropped(now, reason, packets as u32);
+        }
     }
 
     pub fn correspondence<'a>(

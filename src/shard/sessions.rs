@@ -149,7 +149,7 @@ impl Shard {
         let mut session = self.sessions.remove(key.index());
         self.keys.remove(&session.id);
         self.deadlines.remove(key);
-        self.taps.session_ended(key);
+        self.taps.close(key);
 
         let stats = &mut self.desk.stats;
         let mut abandoned = self.backlog.abandon(key, &mut session.backlog);

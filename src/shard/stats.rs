@@ -97,6 +97,11 @@ pub struct Stats {
 }
 
 impl Stats {
+    pub fn count_received(&mut self, len: usize) {
+        self.packets_received += 1;
+        self.bytes_received += len as u64;
+    }
+
     /// `accepted` is whether the outbox had room for it.
     pub fn count_reply(&mut self, kind: Sent, accepted: bool) {
         self.messages_sent[kind] += u64::from(accepted);

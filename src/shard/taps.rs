@@ -7,10 +7,9 @@ use std::num::NonZeroU32;
 use super::claims::Holder;
 use super::roster::Participant;
 use super::routes::as_number;
-use super::{DropReason, Incoming, Lease, SessionKey, Shard, pair_of};
+use super::{SessionKey, Shard, pair_of};
 use crate::floor::Seat;
 use crate::model::Refusal;
-use crate::time::Moment;
 
 /// Marks a session that is being captured, and what it sends. Unlike a session's key it is not
 /// reused, so a reply that outlasts its session cannot be taken for another's.
@@ -32,8 +31,6 @@ pub struct Taps {
     opened: u32,
     /// The pair and the hosts of each member of those sessions.
     hosts: BTreeSet<(TapId, u16, u128, Seat)>,
-    /// Why the last datagram to be dropped was.
-    pub last_drop: Option<DropReason>,
 }
 
 impl Taps {
@@ -49,7 +46,7 @@ impl Taps {
         }
     }
 
-    pub fn session_ended(&mut self, key: SessionKey) {
+    pub fn close(&mut self, key: SessionKey) {
         self.open.retain(|&(_, session)| session != key);
     }
 
@@ -93,23 +90,13 @@ impl Shard {
     pub fn close_tap(&mut self, tap: TapId) {
         let Some(key) = self.taps.session_of(tap) else { return };
         self.sessions[key.index()].tap = None;
-        self.taps.session_ended(key);
+        self.taps.close(key);
         self.taps.hosts.retain(|&(of, ..)| of != tap);
     }
 
     /// Whether the session has ended, and its last replies have left.
     pub fn has_run_dry(&self, tap: TapId) -> bool {
         self.taps.session_of(tap).is_none() && self.desk.outbox.is_empty()
-    }
-
-    /// Like [`receive`](Self::receive), and says why the datagram was dropped, if it was.
-    pub fn receive_and_explain(
-        &mut self,
-        now: Moment,
-        incoming: Incoming,
-    ) -> (Lease, Option<DropReason>) {
-        self.taps.last_drop = None;
-        (self.receive(now, incoming), self.taps.last_drop)
     }
 
     /// For a datagram that has just been received, so that an address learned from it counts.

@@ -93,12 +93,7 @@ impl Session {
     ) -> bool {
         let Some((buffer, job)) = backlog.front(&self.backlog) else { return false };
         if job.next_seat == 0 && now.since(job.received_at) > desk.settings.max_media_delay {
-            desk.stats.dropped[DropReason::Overload] += 1;
-            if let Target::Listeners { talker, .. } = job.target
-                && self.roster.get_mut(talker).is_some()
-            {
-                self.roster.ledger_mut(talker).count_dropped(now, DropReason::Overload);
-            }
+            self.drop_waiting(desk, now, job.target.sender(), DropReason::Overload, 1);
         } else if *budget == 0 {
             // Stepping over a seat would make it count as begun, and so exempt from shedding.
             return false;
@@ -116,7 +111,7 @@ impl Session {
                     let fan_out = self.fan_out(desk, stream, (talker, audience), next_seat, budget);
                     fan_out.reports(packet, &floor, (burst, private), out)
                 }
-                Target::One(leg) => {
+                Target::One { leg, .. } => {
                     out.forward(leg, buffer, job.len);
                     *budget -= 1;
                     true

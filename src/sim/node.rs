@@ -75,8 +75,8 @@ impl Node {
         let port = self.pairs[packet.to.person] + packet.to.port % 2;
         let (from, bytes) = (packet.from.socket(), &mut packet.bytes.clone()[..]);
         match self.shard.receive(now, Incoming { port, from, bytes, buffer, arrived_at: now }) {
-            Lease::Done => self.sockets.free.push(buffer),
-            Lease::Held => self.sockets.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
+            Ok(Lease::Done) | Err(_) => self.sockets.free.push(buffer),
+            Ok(Lease::Held) => self.sockets.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
         }
         self.received += 1;
     }

@@ -10,41 +10,15 @@ use super::backlog::{Job, Target};
 use super::ingress::Fate;
 use super::roster::leg;
 use super::routes::{Party, Route};
-use super::session::{Endpoint, Session};
+use super::session::Session;
 use super::stats::{Received, Sent};
 use super::{Arrival, Consumed, Desk, DropReason, Shard, floor_port};
 use crate::floor::Seat;
-use crate::model::{self, Refusal};
+use crate::model;
 use crate::time::{Moment, earliest, is_due};
 use crate::wire::{Datagram, MAX_MESSAGE_LEN, rtcp};
 use link::{Pace, Signal, Step};
 use signals::Heard;
-
-/// The client's addresses and the controlling node's.
-pub fn endpoints(settings: &model::Participant) -> Result<Vec<Endpoint>, Refusal> {
-    let mut endpoints = Vec::new();
-    let client = (Party::Client, settings.rtp, settings.floor);
-    let node = settings
-        .controlling
-        .as_ref()
-        .map(|node| (Party::ControllingNode, Some(node.rtp), Some(node.floor)));
-    for (party, rtp, floor) in [Some(client), node].into_iter().flatten() {
-        let others = endpoints.len();
-        for (remote, is_floor) in [(rtp, false), (floor, true)] {
-            let Some(remote) = remote else { continue };
-            if endpoints[..others].iter().any(|other: &Endpoint| other.is_at(remote)) {
-                return Err(Refusal::invalid(
-                    "controlling",
-                    "must differ from the client's addresses",
-                ));
-            }
-            let endpoint = Endpoint::at(remote, &mut endpoints);
-            endpoint.party = party;
-            *(if is_floor { &mut endpoint.floor } else { &mut endpoint.stream }) = Some(0);
-        }
-    }
-    Ok(endpoints)
-}
 
 impl Shard {
     pub(super) fn relay(
@@ -89,7 +63,8 @@ impl Shard {
 
         // A floor message goes ahead of other sessions' media, but not of the burst that it ends.
         let waits = !is_floor || !session.backlog.is_empty();
-        let job = Job::new(now, Target::One(leg), arrival.bytes.len());
+        let from_client = (route.party == Party::Client).then_some(route.seat);
+        let job = Job::new(now, Target::One { leg, from_client }, arrival.bytes.len());
         if waits && self.backlog.push(&mut session.backlog, arrival.buffer, job) {
             Ok(Fate::Queued)
         } else if is_floor

@@ -87,7 +87,7 @@ fn each_bad_datagram_is_counted_under_its_reason_and_changes_nothing() {
 #[test]
 fn a_datagram_too_large_for_a_buffer_is_counted() {
     let mut rig = Rig::new(json!({}));
-    rig.shard().receive_too_large(9000);
+    rig.shard().receive_too_large(Moment::ZERO, FIRST_PAIR, None, 9000);
     rig.driver.received += 1;
     rig.expect_drops(&[(DropReason::TooLarge, 1)]);
     assert_eq!(rig.stats().bytes_received, 9000);

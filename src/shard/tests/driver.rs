@@ -43,11 +43,11 @@ impl Driver {
         let buffer = self.free.pop().expect("a receive buffer is free");
         let bytes = &mut bytes.to_vec()[..];
         let incoming = Incoming { port, from, bytes, buffer, arrived_at: self.now };
-        let mut lease = Lease::Done;
+        let mut lease = Ok(Lease::Done);
         without_allocating(|| lease = self.shard.receive(self.now, incoming));
         match lease {
-            Lease::Done => self.free.push(buffer),
-            Lease::Held => self.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
+            Ok(Lease::Done) | Err(_) => self.free.push(buffer),
+            Ok(Lease::Held) => self.held[usize::from(buffer.0)] = Some(bytes.to_vec()),
         }
         self.received += 1;
     }

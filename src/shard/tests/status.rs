@@ -73,3 +73,55 @@ fn a_search_takes_steps_and_misses_nobody_at_their_edges() {
     assert_eq!(find("1002").0, "group later-599");
     assert_eq!(find("nobody"), (String::new(), 4));
 }
+
+#[test]
+fn a_datagram_that_is_too_large_counts_for_its_sender() {
+    let mut rig = Rig::trio(json!({}));
+    rig.put("b", json!({"nat": "learn", "source": "127.0.0.0/8"}));
+    for name in ["a", "b"] {
+        let (now, port, from) = (rig.driver.now, rig.pair(name), rig.media_address(name));
+        rig.shard().receive_too_large(now, port, Some(from), 9000);
+        rig.driver.received += 1;
+        let status = rig.status(name);
+        assert_eq!(status.packets, Packets { received: 1, dropped: 1, sent: 0 }, "{name}");
+        assert_eq!(status.last_drop, Some(LastDrop { reason: "too_large", ago_ms: 0 }));
+    }
+}
+
+#[test]
+fn speech_that_was_kept_and_never_heard_counts_as_dropped() {
+    let mut rig = Rig::new(json!({"indication": "unconfirmed"}));
+    rig.put("a", json!({"implicit_request": true}));
+    (1..=3).for_each(|sequence| rig.talk("a", sequence));
+    rig.send("a", RELEASE);
+    rig.wait(30_000);
+    let status = rig.status("a");
+    assert_eq!(status.packets, Packets { received: 4, dropped: 3, sent: 0 });
+    assert_eq!(status.last_drop, Some(LastDrop { reason: "abandoned", ago_ms: 0 }));
+}
+
+#[test]
+fn speech_that_was_kept_and_then_heard_does_not() {
+    let mut rig = Rig::new(json!({"indication": "unconfirmed"}));
+    rig.put("a", json!({"implicit_request": true}));
+    rig.talk("a", 1);
+    rig.put("b", json!({}));
+    rig.wait(100);
+    assert_eq!((rig.status("a").last_drop, rig.status("b").packets.sent), (None, 1));
+}
+
+#[test]
+fn a_packet_that_is_shed_counts_for_its_sender_also_in_a_participating_session() {
+    let mut relayed = Rig::new(json!({"role": "participating"}));
+    relayed.pause();
+    let node = json!({"rtp": "127.0.9.1:5004", "floor": "127.0.9.1:5005"});
+    relayed.put("a", json!({"controlling": node, "floor": null}));
+    for mut rig in [Rig::trio(json!({})).taken(), relayed] {
+        rig.pause();
+        rig.talk("a", 1);
+        rig.wait(201);
+        rig.resume();
+        let status = rig.status("a");
+        assert_eq!((status.packets.dropped, status.last_drop.unwrap().reason), (1, "overload"));
+    }
+}
