@@ -88,7 +88,7 @@ impl Churn {
         let ports = join(TALKER, talker_settings(talker.local_addr()?, number.is_multiple_of(2)))?;
         for seat in 1..=LISTENERS {
             let address = lab::sink((number * LISTENERS + seat) % lab::SINKS);
-            join(seat, listener_settings(address, protocol, random))?;
+            join(seat, listener_settings(seat, address, protocol, random))?;
         }
 
         talker.send_to(&noise::message(Say::Request(1), protocol), ports.floor)?;
@@ -136,7 +136,12 @@ fn talker_settings(address: SocketAddr, is_behind_nat: bool) -> Value {
     json!({"rtp": signalled, "floor": signalled, "nat": "learn"})
 }
 
-fn listener_settings(address: SocketAddr, protocol: Protocol, random: &mut Rng) -> Value {
+fn listener_settings(
+    seat: usize,
+    address: SocketAddr,
+    protocol: Protocol,
+    random: &mut Rng,
+) -> Value {
     let mut settings = json!({"rtp": address, "floor": address});
     match random.u8(..10) {
         0 => settings["own_ports"] = true.into(),
@@ -146,8 +151,8 @@ fn listener_settings(address: SocketAddr, protocol: Protocol, random: &mut Rng) 
             settings["srtp"] = json!({"suite": suite.name(), "key": suite.random_key()});
         }
         4 | 5 => return json!({"sdp": offer(address, protocol)}),
-        // An invitee that never answers our offer.
-        6 => return json!({}),
+        // An invitee that never answers our offer. With only those, the talker would be alone.
+        6 if seat < LISTENERS => return json!({}),
         _ => {}
     }
     settings
