@@ -9,7 +9,7 @@ use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Frame;
 
 use super::reply::{self, Outcome};
-use super::request::Request;
+use super::request::{Request, parameters, unknown_parameter};
 use super::{Admin, checks};
 use crate::model::{Event, Id, Page, Refusal};
 use crate::node::Phase;
@@ -57,21 +57,17 @@ pub async fn stream(admin: &Admin, request: &Request) -> Outcome {
     responses((status = OK, description = "The events", body = Page<Event<String>>)))]
 pub fn history(admin: &Admin, session: &str, request: &Request) -> Outcome {
     if let Some((name, _)) = parameters(request).next() {
-        return Err(Refusal::invalid(name, "unknown parameter, expected none").into());
+        return Err(unknown_parameter(&name, "none").into());
     }
     let items = admin.node()?.history(session)?.into_iter().map(Event::into_document).collect();
     Ok(reply::json(&Page { items, next: None }))
-}
-
-fn parameters(request: &Request) -> form_urlencoded::Parse<'_> {
-    form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes())
 }
 
 fn chosen_session(admin: &Admin, request: &Request) -> Result<Option<Id>, Refusal> {
     let mut session = None;
     for (name, value) in parameters(request) {
         if name != "session" {
-            return Err(Refusal::invalid(name, "unknown parameter, expected `session`"));
+            return Err(unknown_parameter(&name, "`session`"));
         }
         checks::id(&admin.config, &name, &value)?;
         if session.replace(value.into()).is_some() {

@@ -9,6 +9,7 @@ use prometheus::process_collector::ProcessCollector;
 use prometheus::proto::{self, LabelPair, Metric, MetricFamily, MetricType};
 
 use super::Admin;
+use super::reply::{self, Outcome};
 use crate::cluster::ClusterFigures;
 use crate::io::Snapshot;
 use crate::node::Node;
@@ -19,8 +20,22 @@ const NAMESPACE: &str = "talkburst";
 type Labels = Vec<(&'static str, String)>;
 type Series = Vec<(Labels, f64)>;
 
+/// Prometheus metrics
+#[utoipa::path(get, path = "/metrics", operation_id = "metrics",
+    responses((status = OK, description = "The text format", content_type = "text/plain",
+        body = String)))]
+pub async fn get(admin: &Admin) -> Outcome {
+    let node = admin.node().ok();
+    let workers = match &node {
+        Some(node) => node.snapshots().await?,
+        None => Vec::new(),
+    };
+    let text = render(admin, node.as_deref(), &workers);
+    Ok(reply::bytes("text/plain; version=0.0.4; charset=utf-8", text))
+}
+
 /// A standby has no node, and so none of the metrics of one.
-pub fn render(admin: &Admin, node: Option<&Node>, workers: &[Snapshot]) -> String {
+fn render(admin: &Admin, node: Option<&Node>, workers: &[Snapshot]) -> String {
     let mut page = Page { workers, families: Vec::new() };
     if let Some(node) = node {
         page.traffic();

@@ -1,94 +1,87 @@
-//! The paths about the node itself.
+//! `/v1/node`: the node and its workers at a glance, for people and not for Prometheus.
 
-use std::sync::atomic::Ordering::Relaxed;
+use std::collections::BTreeMap;
 
+use enum_map::EnumMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::reply::{self, Outcome, Response};
-use super::{Admin, metrics, openapi};
-use crate::model::Refusal;
+use super::Admin;
+use super::reply::{self, Outcome};
+use crate::io::{Load, Snapshot};
 
-const TEXT: &str = "text/plain; charset=utf-8";
-
-/// Whether the node is being emptied, and how far that is.
+/// One node. Its counters run from the start of the process.
 #[derive(Debug, Serialize, ToSchema)]
-pub struct Drain {
+#[schema(as = Node)]
+pub struct Overview {
+    version: &'static str,
+    /// Null outside a cluster.
+    #[schema(required)]
+    name: Option<String>,
+    uptime_s: u64,
     draining: bool,
-    /// The sessions that are still on this node.
     sessions: usize,
+    participants: usize,
+    /// Datagrams, by the reason for which they were dropped.
+    dropped: BTreeMap<&'static str, u64>,
+    /// A standby has none.
+    workers: Vec<Worker>,
 }
 
-/// Whether the process is alive
-///
-/// Fails if a worker is stuck. Needs no token.
-#[utoipa::path(get, path = "/healthz", operation_id = "health", security(()),
-    responses((status = OK, description = "Alive", content_type = "text/plain", body = String)))]
-pub async fn health(admin: &Admin) -> Outcome {
-    admin.host.check_health().await?;
-    Ok(reply::bytes(TEXT, "ok\n"))
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Worker {
+    worker: usize,
+    /// The I/O back end.
+    io: &'static str,
+    /// The share of its core that it has used of late, from 0 to 1.
+    load: f64,
+    sessions: usize,
+    participants: usize,
+    /// Requests that wait, on all its floors.
+    queued: usize,
+    packets_received: u64,
+    packets_sent: u64,
+    packets_dropped: u64,
 }
 
-/// Whether the node takes calls
-///
-/// Fails if a worker is stuck, the node is draining or the store is failing. Needs no token.
-#[utoipa::path(get, path = "/readyz", operation_id = "readiness", security(()),
-    responses((status = OK, description = "Ready", content_type = "text/plain", body = String)))]
-pub async fn readiness(admin: &Admin) -> Outcome {
-    if admin.is_draining() {
-        return Err(Refusal::unavailable("this node is draining").into());
+impl Worker {
+    fn new(worker: usize, io: &'static str, snapshot: &Snapshot, load: Load) -> Self {
+        let stats = &snapshot.shard;
+        Self {
+            worker,
+            io,
+            load: f64::from(load.busy_permille) / 1000.0,
+            sessions: stats.sessions,
+            participants: stats.participants,
+            queued: stats.queue_depth,
+            packets_received: stats.packets_received,
+            packets_sent: EnumMap::from_fn(|kind| snapshot.io.packets_sent(kind)).values().sum(),
+            packets_dropped: stats.dropped.values().sum(),
+        }
     }
-    admin.host.check_store()?;
-    health(admin).await
 }
 
-/// Read whether this node is draining
-#[utoipa::path(get, path = "/v1/drain", operation_id = "getDrain",
-    responses((status = OK, description = "How it stands", body = Drain)))]
-pub fn drain_state(admin: &Admin) -> Response {
-    let sessions = admin.node().map_or(0, |node| node.session_count());
-    reply::json(&Drain { draining: admin.is_draining(), sessions })
-}
-
-/// Drain this node
-///
-/// `/readyz` fails, and no new session is placed here. Those that are here go on as before.
-#[utoipa::path(put, path = "/v1/drain", operation_id = "drain",
-    responses((status = OK, description = "Draining", body = Drain)))]
-pub fn drain(admin: &Admin) -> Response {
-    if !admin.host.is_draining.swap(true, Relaxed) {
-        tracing::info!("draining");
+/// Read this node's load
+#[utoipa::path(get, path = "/v1/node", operation_id = "getNode",
+    responses((status = OK, description = "The node that was called", body = Overview)))]
+pub async fn get(admin: &Admin) -> Outcome {
+    let (mut workers, mut dropped) = (Vec::new(), BTreeMap::new());
+    if let Ok(node) = admin.node() {
+        for (snapshot, load) in node.snapshots().await?.iter().zip(node.loads()) {
+            workers.push(Worker::new(workers.len(), node.backend(), snapshot, load));
+            for (reason, count) in snapshot.shard.dropped {
+                *dropped.entry(reason.into()).or_default() += count;
+            }
+        }
     }
-    drain_state(admin)
-}
-
-/// Stop draining this node
-#[utoipa::path(delete, path = "/v1/drain", operation_id = "undrain",
-    responses((status = OK, description = "Taking new sessions", body = Drain)))]
-pub fn undrain(admin: &Admin) -> Response {
-    if admin.host.is_draining.swap(false, Relaxed) {
-        tracing::info!("no longer draining");
-    }
-    drain_state(admin)
-}
-
-/// Prometheus metrics
-#[utoipa::path(get, path = "/metrics", operation_id = "metrics",
-    responses((status = OK, description = "The text format", content_type = "text/plain",
-        body = String)))]
-pub async fn metrics(admin: &Admin) -> Outcome {
-    let node = admin.node().ok();
-    let workers = match &node {
-        Some(node) => node.snapshots().await?,
-        None => Vec::new(),
-    };
-    let text = metrics::render(admin, node.as_deref(), &workers);
-    Ok(reply::bytes("text/plain; version=0.0.4; charset=utf-8", text))
-}
-
-/// This description
-#[utoipa::path(get, path = "/openapi.json", operation_id = "openapi",
-    responses((status = OK, description = "OpenAPI 3.1", body = Object)))]
-pub fn openapi() -> Response {
-    reply::json(&openapi::document())
+    Ok(reply::json(&Overview {
+        version: env!("CARGO_PKG_VERSION"),
+        name: admin.host.cluster().map(|cluster| cluster.node_name().to_owned()),
+        uptime_s: admin.started_at.elapsed().as_secs(),
+        draining: admin.is_draining(),
+        sessions: workers.iter().map(|worker| worker.sessions).sum(),
+        participants: workers.iter().map(|worker| worker.participants).sum(),
+        dropped,
+        workers,
+    }))
 }

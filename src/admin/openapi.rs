@@ -7,8 +7,10 @@ use utoipa::openapi::{
     self, Content, ObjectBuilder, Ref, RefOr, Required, ResponseBuilder, Schema, Type,
 };
 
-use super::reply::{PROBLEM_JSON, Problem};
-use super::{capture, cluster, events, floors, node, overview, participants, sessions};
+use super::reply::{self, PROBLEM_JSON, Problem, Response};
+use super::{
+    capture, cluster, drain, events, floors, health, metrics, node, participants, sessions,
+};
 
 #[derive(OpenApi)]
 #[openapi(
@@ -17,14 +19,14 @@ use super::{capture, cluster, events, floors, node, overview, participants, sess
     security((), ("token" = [])),
     components(schemas(Problem)),
     paths(
-        node::health,
-        node::readiness,
-        node::metrics,
-        node::openapi,
-        node::drain_state,
-        node::drain,
-        node::undrain,
-        overview::get,
+        health::liveness,
+        health::readiness,
+        metrics::get,
+        get,
+        drain::get,
+        drain::put,
+        drain::delete,
+        node::get,
         cluster::get,
         events::stream,
         events::history,
@@ -48,7 +50,14 @@ use super::{capture, cluster, events, floors, node, overview, participants, sess
 )]
 struct Api;
 
-pub fn document() -> openapi::OpenApi {
+/// This description
+#[utoipa::path(get, path = "/openapi.json", operation_id = "openapi",
+    responses((status = OK, description = "OpenAPI 3.1", body = Object)))]
+pub fn get() -> Response {
+    reply::json(&document())
+}
+
+fn document() -> openapi::OpenApi {
     let mut document = Api::openapi();
     let token = SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer));
     document.components.get_or_insert_default().add_security_scheme("token", token);

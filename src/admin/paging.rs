@@ -2,7 +2,7 @@
 
 use utoipa::IntoParams;
 
-use super::request::Request;
+use super::request::{Request, parameters, unknown_parameter};
 use crate::model::{Needle, Page, Refusal};
 use crate::node::Filter;
 
@@ -25,7 +25,7 @@ impl Paging {
         let mut needle = None;
         let paging = Self::beside(request, |name, value| {
             if name != "search" {
-                return Err(unknown(name, "`limit`, `cursor` or `search`"));
+                return Err(unknown_parameter(name, "`limit`, `cursor` or `search`"));
             }
             needle = (!value.is_empty()).then(|| Needle::new(value));
             Ok(())
@@ -40,7 +40,12 @@ impl Paging {
             let needle = match name {
                 "search" => &mut filter.id,
                 "participant" => &mut filter.participant,
-                _ => return Err(unknown(name, "`limit`, `cursor`, `search` or `participant`")),
+                _ => {
+                    return Err(unknown_parameter(
+                        name,
+                        "`limit`, `cursor`, `search` or `participant`",
+                    ));
+                }
             };
             *needle = (!value.is_empty()).then(|| Needle::new(value));
             Ok(())
@@ -54,8 +59,7 @@ impl Paging {
         mut other: impl FnMut(&str, &str) -> Result<(), Refusal>,
     ) -> Result<Self, Refusal> {
         let mut paging = Self { limit: DEFAULT_PAGE, cursor: None };
-        for (name, value) in form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes())
-        {
+        for (name, value) in parameters(request) {
             match &*name {
                 "limit" => {
                     let limit = value.parse().ok().filter(|n| (1..=LARGEST_PAGE).contains(n));
@@ -72,10 +76,6 @@ impl Paging {
         }
         Ok(paging)
     }
-}
-
-fn unknown(name: &str, expected: &str) -> Refusal {
-    Refusal::invalid(name, format_args!("unknown parameter, expected {expected}"))
 }
 
 /// Turns the id in `next` into a cursor.

@@ -32,8 +32,8 @@ const POOL_SIZE: usize = 32;
 /// Finds a node that vanished in the middle of an event stream.
 const KEEPALIVE: Duration = Duration::from_secs(5);
 
-/// Calls between nodes carry headers of their own, whose names begin with one of these.
-const OWN_HEADERS: [&str; 2] = ["talkburst-", "x-talkburst-"];
+/// Calls between nodes carry headers of their own, whose names begin with this.
+const OWN_PREFIX: &str = "talkburst-";
 
 /// The headers that bear on what a call means. The others are about the caller and its connection.
 const MEANINGFUL_HEADERS: [&str; 3] = ["accept", "content-type", "if-none-match"];
@@ -115,8 +115,7 @@ impl Peers {
 }
 
 fn is_passed_on(name: &HeaderName) -> bool {
-    MEANINGFUL_HEADERS.contains(&name.as_str())
-        || OWN_HEADERS.iter().any(|prefix| name.as_str().starts_with(prefix))
+    MEANINGFUL_HEADERS.contains(&name.as_str()) || name.as_str().starts_with(OWN_PREFIX)
 }
 
 /// The outer errors say only at which step it was.

@@ -55,8 +55,6 @@ pub async fn settings(
     id: &Id,
     request: Request,
 ) -> Result<Participant, Problem> {
-    let query = request.uri().query().unwrap_or("").to_owned();
-    let body = request.into_body();
     let present = match admin.node()?.participant(session.clone(), id.clone()).await {
         Ok(present) => serde_json::to_value(present).ok(),
         Err(Refusal { kind: RefusalKind::NotFound, .. }) => None,
@@ -68,7 +66,7 @@ pub async fn settings(
     };
     document.retain(|field, _| !SAID_BY_SDP.contains(&field.as_str()));
 
-    for (field, text) in form_urlencoded::parse(query.as_bytes()) {
+    for (field, text) in request::parameters(&request) {
         let typed = NUMBERS_AND_FLAGS.contains(&&*field).then(|| text.parse().ok()).flatten();
         if let Some(option) = field.strip_prefix("mcptt.") {
             let options = document.entry("mcptt").or_insert(Value::Null);
@@ -86,11 +84,12 @@ pub async fn settings(
             _ => document.insert(field.into(), typed.unwrap_or_else(|| text.into())),
         };
     }
+    let body = request.body();
     if body.starts_with(b"\xff\xfe") || body.starts_with(b"\xfe\xff") {
         return Err(Refusal::invalid("sdp", "is in UTF-16: send it in UTF-8").into());
     }
     // Another part of a multipart body may be binary, and a session name may be in Latin-1.
-    let text = String::from_utf8_lossy(&body);
+    let text = String::from_utf8_lossy(body);
     if !text.trim().is_empty() {
         let sdp = sdp::media_part(&text).unwrap_or_else(|| text.into_owned());
         document.insert("sdp".to_owned(), sdp.into());

@@ -1,4 +1,4 @@
-//! Reads the parts of a request: ids in the path, and a JSON body.
+//! Reads the parts of a request: ids in the path, the query, and a JSON body.
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -26,6 +26,15 @@ pub fn id(config: &Config, field: &str, segment: &str) -> Result<Id, Problem> {
     let id = id.ok_or_else(|| Refusal::invalid(field, "must be percent-encoded UTF-8"))?;
     checks::id(config, field, &id)?;
     Ok(id.into())
+}
+
+/// The names and values in the query, decoded.
+pub fn parameters(request: &Request) -> form_urlencoded::Parse<'_> {
+    form_urlencoded::parse(request.uri().query().unwrap_or("").as_bytes())
+}
+
+pub fn unknown_parameter(name: &str, expected: &str) -> Refusal {
+    Refusal::invalid(name, format_args!("unknown parameter, expected {expected}"))
 }
 
 /// The `Content-Type` in lower case, without its parameters.

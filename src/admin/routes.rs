@@ -11,7 +11,8 @@ use super::reply::{Outcome, Problem, Response};
 use super::request::{self, Request};
 use super::seats::Standing;
 use super::{
-    Admin, capture, cluster, console, events, floors, node, overview, participants, proxy, sessions,
+    Admin, capture, cluster, console, drain, events, floors, health, metrics, node, openapi,
+    participants, proxy, sessions,
 };
 use crate::model::Id;
 
@@ -161,16 +162,16 @@ async fn handle(admin: &Admin, resource: Resource, request: Request) -> Outcome 
     match (method, resource) {
         (Method::GET, Resource::Console) => Ok(console::serve(&console::PAGE)),
         (Method::GET, Resource::ConsolePart(asset)) => Ok(console::serve(asset)),
-        (Method::GET, Resource::Health) => node::health(admin).await,
-        (Method::GET, Resource::Readiness) => node::readiness(admin).await,
-        (Method::GET, Resource::Metrics) => node::metrics(admin).await,
-        (Method::GET, Resource::OpenApi) => Ok(node::openapi()),
-        (Method::GET, Resource::Drain) => Ok(node::drain_state(admin)),
-        (Method::PUT, Resource::Drain) => Ok(node::drain(admin)),
-        (Method::DELETE, Resource::Drain) => Ok(node::undrain(admin)),
+        (Method::GET, Resource::Health) => health::liveness(admin).await,
+        (Method::GET, Resource::Readiness) => health::readiness(admin).await,
+        (Method::GET, Resource::Metrics) => metrics::get(admin).await,
+        (Method::GET, Resource::OpenApi) => Ok(openapi::get()),
+        (Method::GET, Resource::Drain) => Ok(drain::get(admin)),
+        (Method::PUT, Resource::Drain) => Ok(drain::put(admin)),
+        (Method::DELETE, Resource::Drain) => Ok(drain::delete(admin)),
         (Method::GET, Resource::Events) => events::stream(admin, &request).await,
         (Method::GET, Resource::History(s)) => events::history(admin, &s, &request),
-        (Method::GET, Resource::Node) => overview::get(admin).await,
+        (Method::GET, Resource::Node) => node::get(admin).await,
         (Method::GET, Resource::Cluster) => cluster::get(admin).await,
         (Method::GET, Resource::Sessions) => sessions::list(admin, &request).await,
         (Method::GET, Resource::Session(s)) => sessions::get(admin, s).await,

@@ -1,9 +1,9 @@
 //! The server's settings. One table gives each its flag, variable, file key, default and help.
 
 mod access;
-mod addresses;
 mod cluster;
 mod file;
+mod media;
 pub(crate) mod pem;
 mod values;
 
@@ -13,10 +13,9 @@ use std::path::PathBuf;
 
 use ipnet::IpNet;
 
-use crate::reach::{Interface, Reach, is_one_host};
 use crate::spelling;
-pub(crate) use addresses::MediaAddresses;
 pub(crate) use cluster::RedisUrl;
+pub(crate) use media::MediaAddresses;
 pub(crate) use values::{Io, LogFormat, Secret, StoreSetting, port_range};
 use values::{host_names, list, media_ips, network, optional, parsed, store, within};
 
@@ -219,65 +218,7 @@ impl Config {
         self.check_access().and_then(|()| self.check_cluster()).and_then(|()| self.check_media())
     }
 
-    fn check_media(&self) -> Result<(), ConfigError> {
-        let (pairs, workers) = (self.port_pairs().count(), self.workers());
-        let problem = if ![0, self.media_ip.len()].contains(&self.advertise_ip.len()) {
-            "advertise-ip must have one address for each of media-ip".to_owned()
-        } else if let Some(problem) = self.interfaces().find_map(unusable_because) {
-            problem
-        } else if self.io == Io::Xdp && self.media_ip[0].is_unspecified() {
-            format!(
-                "io xdp writes the source address itself, so media-ip cannot be {}",
-                self.media_ip[0]
-            )
-        } else if pairs < workers * self.media_ip.len() {
-            format!(
-                "media-ports has room for {pairs} pairs of an even port and the next, but each of the {workers} workers needs one for each media-ip"
-            )
-        } else {
-            return Ok(());
-        };
-        Err(ConfigError(problem))
-    }
-
     pub(crate) fn workers(&self) -> usize {
         self.workers.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from))
     }
-
-    fn interfaces(&self) -> impl Iterator<Item = Interface> {
-        self.media_ip.iter().enumerate().map(|(index, &local)| Interface {
-            local,
-            advertised: self.advertise_ip.get(index).copied().unwrap_or(local),
-        })
-    }
-
-    pub(crate) fn reach(&self) -> std::io::Result<Reach> {
-        let has_wildcard = self.media_ip.iter().any(IpAddr::is_unspecified);
-        let links = if has_wildcard { if_addrs::get_if_addrs()? } else { Vec::new() };
-        Ok(Reach {
-            interfaces: self.interfaces().collect(),
-            host_addresses: links.iter().map(if_addrs::Interface::ip).collect(),
-            ports: self.media_ports.clone(),
-            allowed: self.allowed_networks.clone(),
-        })
-    }
-
-    /// The even port of each pair in `media-ports`.
-    pub(crate) fn port_pairs(&self) -> impl Iterator<Item = u16> + use<> {
-        (*self.media_ports.start()..*self.media_ports.end()).filter(|port| port % 2 == 0)
-    }
-}
-
-fn unusable_because(Interface { local, advertised }: Interface) -> Option<String> {
-    Some(if !(local.is_unspecified() || is_one_host(local)) || local != local.to_canonical() {
-        format!("media-ip {local} must be a plain address of this host")
-    } else if !is_one_host(advertised) {
-        format!(
-            "participants cannot send to {advertised}, so set advertise-ip to an address that they can reach"
-        )
-    } else if advertised.is_ipv4() != local.is_ipv4() {
-        "advertise-ip and media-ip must both be IPv4 or both be IPv6".to_owned()
-    } else {
-        return None;
-    })
 }

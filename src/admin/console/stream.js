@@ -4,7 +4,7 @@ import { send } from "./api.js";
 import { sleep, untilVisible } from "./poll.js";
 
 const RETRY_MS = 1000;
-/** The server sends a comment every 15 s, so a longer silence is a connection that has died. */
+/** The server sends at least an id every 15 s, so a longer silence is a connection that has died. */
 const SILENCE_MS = 40_000;
 
 /**
