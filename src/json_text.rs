@@ -15,6 +15,15 @@ pub enum Fault {
     Wrong { field: String, cause: String, line: usize },
 }
 
+const UNKNOWN_FIELD: &str = "unknown field";
+
+impl Fault {
+    /// The name is at fault, whatever its value.
+    pub fn is_unknown_field(&self) -> bool {
+        matches!(self, Self::Wrong { cause, .. } if cause.starts_with(UNKNOWN_FIELD))
+    }
+}
+
 /// The text must be one object.
 pub fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     let mut input = serde_json::Deserializer::from_str(text);
@@ -91,7 +100,10 @@ fn bad_syntax(text: &str, error: &serde_json::Error) -> String {
 fn in_plain_words(cause: &str) -> String {
     if let Some((given, names)) = unknown("field", cause) {
         let all = || format!(", expected one of {}", names.join(", "));
-        return format!("unknown field{}", spelling::suggestion(given, &names).unwrap_or_else(all));
+        return format!(
+            "{UNKNOWN_FIELD}{}",
+            spelling::suggestion(given, &names).unwrap_or_else(all)
+        );
     } else if let Some((given, names)) = unknown("variant", cause) {
         let hint = spelling::suggestion(given, &names).unwrap_or_default();
         return format!("must be one of {}, not {given:?}{hint}", names.join(", "));
@@ -100,6 +112,7 @@ fn in_plain_words(cause: &str) -> String {
     let plain = match expected {
         _ if cause.starts_with("duplicate field `") => "is given twice",
         "expected value" => "must be a string",
+        "a string" => "must be a string, in double quotes",
         "a boolean" => "must be true or false, with no quotes",
         "u8" => "must be a whole number, not negative, that fits 8 bits",
         "u16" => "must be a whole number, not negative, that fits 16 bits",

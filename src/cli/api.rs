@@ -20,12 +20,22 @@ const MAX_REPLY_BYTES: u64 = 256 << 20;
 /// The texts may be the server's, so escape them for a terminal.
 #[derive(Debug, thiserror::Error)]
 pub enum ApiError {
-    #[error("cannot reach the API at {url}: {cause}")]
+    #[error("cannot reach the API at {url}: {cause}{}", advice(url, cause))]
     Unreachable { url: String, cause: ureq::Error },
     #[error("the server refused ({status}): {detail}")]
     Refused { status: StatusCode, detail: String },
     #[error("{0} does not answer like a talkburst server")]
     Foreign(String),
+}
+
+/// A listener with TLS answers plain HTTP with an alert, which reads as a broken reply.
+fn advice(url: &str, cause: &ureq::Error) -> &'static str {
+    match cause {
+        ureq::Error::Protocol(_) if url.starts_with("http:") => {
+            "; if the server has TLS, --server must begin with https://"
+        }
+        _ => "",
+    }
 }
 
 impl ApiError {

@@ -10,7 +10,9 @@ use super::Cli;
 use super::exit::Failure;
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "Example:\n  source <(talkburst completions bash)")]
+#[command(
+    after_help = "Examples:\n  source <(talkburst completions bash)\n  talkburst completions fish | source"
+)]
 pub struct Completions {
     /// The shell that is to read them
     shell: Shell,

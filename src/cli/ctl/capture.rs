@@ -17,7 +17,7 @@ use pcap_file::pcapng::{Block, PcapNgReader, PcapNgWriter};
 use serde_json::json;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use super::Ctl;
+use super::{Ctl, SessionId};
 use crate::cli::api::session_path;
 use crate::cli::exit::Failure;
 use crate::cli::safe_text::{self, escape};
@@ -35,8 +35,8 @@ const BLOCKS_READ_AHEAD: usize = 1024;
 
 #[derive(Debug, clap::Args)]
 pub struct Capture {
-    /// The session's id
-    session: String,
+    #[command(flatten)]
+    session: SessionId,
     /// Write to this file, and not to standard output
     #[arg(short, long, short_alias = 'w', value_name = "FILE")]
     output: Option<PathBuf>,
@@ -56,7 +56,7 @@ pub fn run(ctl: &Ctl, capture: &Capture) -> Result<(), Failure> {
         let advice = "give --output FILE, or pipe it to `wireshark -k -i -` or `tshark -r -`";
         return Err(Failure::input(format_args!("a capture is not for a terminal: {advice}")));
     }
-    let path = format!("{}/capture", session_path(&capture.session));
+    let path = format!("{}/capture", session_path(&capture.session.id));
     let stream = ctl.api.stream(&path, &[], Some(LONGEST_SILENCE))?;
     let reader = PcapNgReader::new(stream).map_err(|_| ctl.api.foreign())?;
     // Only now, so that a refusal leaves an earlier file as it was.
@@ -65,7 +65,7 @@ pub fn run(ctl: &Ctl, capture: &Capture) -> Result<(), Failure> {
     let mut writer = writer.map_err(Failure::other)?;
     let interrupted = catch_signals()?;
     if !ctl.json {
-        say(&format!("capturing {}; stop with Ctrl-C", escape(&capture.session)));
+        say(&format!("capturing {}; stop with Ctrl-C", escape(&capture.session.id)));
     }
 
     let mut tally = Tally::default();

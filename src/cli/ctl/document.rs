@@ -28,15 +28,13 @@ impl Fields {
         mut flags: Value,
     ) -> Result<Value, Failure> {
         if let Some(path) = &self.file {
-            merge(&mut base, read_json::<Model>(path)?);
+            merge(&mut base, known_removals::<Model>(read_json::<Model>(path)?)?);
         }
         flags.as_object_mut().into_iter().for_each(|flags| flags.retain(|_, flag| !flag.is_null()));
         merge(&mut base, flags);
         for (field, value) in &self.set {
-            merge(
-                &mut base,
-                field.rsplit('.').fold(value.clone(), |inner, name| json!({name: inner})),
-            );
+            let change = field.rsplit('.').fold(value.clone(), |inner, name| json!({name: inner}));
+            merge(&mut base, known_removals::<Model>(change)?);
         }
         Ok(base)
     }
@@ -58,6 +56,31 @@ fn merge(document: &mut Value, change: Value) {
     *document = fields.into();
 }
 
+/// The server never sees a field that is removed, so only here can a misspelt one be refused.
+fn known_removals<Model: DeserializeOwned>(change: Value) -> Result<Value, Failure> {
+    for removal in removals(&change) {
+        if let Err(fault) = json_text::parse::<Model>(&removal.to_string())
+            && fault.is_unknown_field()
+            && let Fault::Wrong { field, cause, .. } = fault
+        {
+            return Err(Failure::input(format_args!("{field}: {cause}")));
+        }
+    }
+    Ok(change)
+}
+
+/// Each null in `change`, as a document that has nothing else.
+fn removals(change: &Value) -> Vec<Value> {
+    match change {
+        Value::Null => vec![Value::Null],
+        Value::Object(fields) => fields
+            .iter()
+            .flat_map(|(name, inner)| removals(inner).into_iter().map(move |it| json!({name: it})))
+            .collect(),
+        _ => Vec::new(),
+    }
+}
+
 /// The name to call it by, and its text.
 pub fn read(path: &Path) -> Result<(String, String), Failure> {
     let (name, text) = match path == Path::new("-") {
@@ -73,11 +96,21 @@ pub fn read(path: &Path) -> Result<(String, String), Failure> {
 /// The server gets the merged document, so only here can a fault be given its line in the file.
 fn read_json<Model: DeserializeOwned>(path: &Path) -> Result<Value, Failure> {
     let (name, text) = read(path)?;
-    let checked = match json_text::parse::<Model>(&text) {
-        Ok(_) | Err(Fault::Missing { .. }) => json_text::parse(&text),
-        Err(fault) => Err(fault),
+    let refuse = |fault| Failure::input(format_args!("{name}: {fault}"));
+    let change: Value = json_text::parse(&text).map_err(refuse)?;
+    let is_null = |field: &str| {
+        field
+            .split('.')
+            .try_fold(&change, |outer, name| outer.get(name))
+            .is_some_and(Value::is_null)
     };
-    checked.map_err(|fault| Failure::input(format_args!("{name}: {fault}")))
+    match json_text::parse::<Model>(&text) {
+        Err(fault) if fault.is_unknown_field() => Err(refuse(fault)),
+        // Null is no value of the field, but its removal.
+        Err(Fault::Wrong { field, .. }) if is_null(&field) => Ok(change),
+        Ok(_) | Err(Fault::Missing { .. }) => Ok(change),
+        Err(fault) => Err(refuse(fault)),
+    }
 }
 
 fn assignment(text: &str) -> Result<(String, Value), &'static str> {

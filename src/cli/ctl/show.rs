@@ -172,7 +172,7 @@ fn recent(all: &Value) -> String {
 
 fn timeline(events: &[Value]) -> String {
     if events.is_empty() {
-        return "the history is empty".to_owned();
+        return "no events are on record".to_owned();
     }
     let row =
         |event| [time(event), text(&event["type"]), text(&event["participant"]), details(event)];

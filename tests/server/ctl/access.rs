@@ -37,6 +37,7 @@ fn tls_files_come_from_flags_or_variables() {
     ];
     let relay = Relay::with_flags("mmsg", &flags);
     let secure = |line: &str| ctl(&relay, &format!("{line} --server https://{}", relay.address));
+    ctl(&relay, "list").fails(1, "must begin with https://");
     secure("list").fails(2, "needs --tls-ca");
     secure("list").env("TALKBURST_TLS_CA", &ca).fails(1, "cannot reach");
     secure("list").env("TALKBURST_TLS_CERT", &own.cert).fails(2, "set both");

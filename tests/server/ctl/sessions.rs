@@ -41,6 +41,26 @@ fn a_session_is_created_once_changed_in_part_and_deleted() {
 }
 
 #[test]
+fn null_resets_a_field_from_a_file_too_and_a_misspelt_one_is_refused() {
+    let (relay, files) = (Relay::start("auto"), Authority::new());
+    let line = "create crew --moderator boss --set max_talkers=2 --set timers.t1_ms=50 --json";
+    let created = ctl(&relay, line).documents().remove(0);
+
+    ctl(&relay, "update crew --set modrator=null").fails(2, "did you mean moderator?");
+    ctl(&relay, "update crew --set moderator=112").fails(2, "must be a string");
+    let misspelt = files.write("misspelt", r#"{"max_talkers": null, "timers": {"t1ms": null}}"#);
+    ctl(&relay, &format!("update crew --file {misspelt}")).fails(2, "did you mean t1_ms?");
+    assert_eq!(relay.get("/v1/sessions/crew").expect(200), created);
+
+    let reset = files.write("reset", r#"{"max_talkers": null, "timers": {"t1_ms": null}}"#);
+    let updated = ctl(&relay, &format!("update crew --file {reset} --json")).documents().remove(0);
+    assert_eq!(
+        json!([updated["max_talkers"], updated["timers"]["t1_ms"], updated["moderator"]]),
+        json!([1, 4000, "boss"])
+    );
+}
+
+#[test]
 fn a_participant_joins_by_addresses_or_by_sdp_and_leaves() {
     let (relay, files) = (Relay::start("auto"), Authority::new());
     let [talker] = relay.group("crew");
