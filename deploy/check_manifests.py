@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import kubernetes_validate
 import yaml
@@ -25,11 +26,11 @@ POD_FIELDS = {
 SECRET_KEYS = ["token", "store-password"]
 
 
-def load(path):
+def load(path: str) -> Any:
     return yaml.safe_load((DEPLOY / path).read_text())
 
 
-def check_settings(config, variables):
+def check_settings(config: str, variables: dict[str, str]) -> None:
     """The server knows every variable, and accepts them together with the file."""
     command = [sys.argv[1], "check-config"]
     usage = subprocess.check_output([*command, "--help"], text=True)
@@ -41,7 +42,7 @@ def check_settings(config, variables):
         subprocess.check_output([*command, file.name], env=variables)
 
 
-def check_compose():
+def check_compose() -> None:
     service = load("docker/compose.yaml")["services"]["talkburst"]
     defaults = {
         name: re.sub(r"\$\{\w+:-(.*)\}", r"\1", value)
@@ -52,8 +53,8 @@ def check_compose():
     assert probe in service["healthcheck"]["test"][-1]
 
 
-def pod_variables(container):
-    variables = {}
+def pod_variables(container: dict[str, Any]) -> dict[str, str]:
+    variables: dict[str, str] = {}
     for entry in container["env"]:
         if "value" in entry:
             value = re.sub(r"\$\((\w+)\)", lambda it: variables[it[1]], entry["value"])
@@ -64,7 +65,7 @@ def pod_variables(container):
     return variables
 
 
-def check_references(manifests):
+def check_references(manifests: dict[str, Any]) -> None:
     pod = manifests["Deployment"]["spec"]["template"]
     [container] = pod["spec"]["containers"]
     labels = pod["metadata"]["labels"]
@@ -91,7 +92,7 @@ def check_references(manifests):
         check_settings(config.replace(mounts["secrets"], secrets), variables)
 
 
-def check_kubernetes():
+def check_kubernetes() -> None:
     names = load("kubernetes/kustomization.yaml")["resources"]
     manifests = {it["kind"]: it for it in (load(f"kubernetes/{n}") for n in names)}
     for kind, manifest in manifests.items():

@@ -11,6 +11,7 @@ import http.client
 import json
 import os
 import re
+from collections.abc import Callable
 from typing import NamedTuple
 from urllib.parse import quote, unquote_to_bytes, urlencode, urlsplit
 
@@ -42,7 +43,9 @@ HIGHEST_POC_PRIORITY = 3
 class Refusal(Exception):
     """A SIP error, with the code and text of its Warning (RFC 3261 20.43)."""
 
-    def __init__(self, status, text="", warning_code=399, retry_after=RETRY_SECONDS):
+    def __init__(
+        self, status: int, text: str = "", warning_code: int = 399, retry_after: str = RETRY_SECONDS
+    ) -> None:
         super().__init__(text)
         self.status, self.retry_after = status, retry_after
         # The API may quote the caller, and nothing in that may end the header.
@@ -56,22 +59,28 @@ class Reply(NamedTuple):
     retry_after: str
 
 
-def setting(name):
-    return KSR.pv.get(f"$def({name})").strip('"')
+def setting(name: str) -> str:
+    return str(KSR.pv.get(f"$def({name})")).strip('"')
 
 
-def enabled(name):
+def enabled(name: str) -> bool:
     return setting(name) != "0"
 
 
-def raw(variable):
+def raw(variable: str) -> bytes:
     """A pseudo-variable as bytes, since a caller's text need not be UTF-8."""
     if KSR.pv.is_null(f"${variable}") or not KSR.pv.get(f"$({variable}{{s.len}})"):
         return b""
     return base64.b64decode(KSR.pv.get(f"$({variable}{{s.encode.base64}})"))
 
 
-def api(method, path, body=b"", content_type=None, only_create=False):
+def api(
+    method: str,
+    path: str,
+    body: bytes = b"",
+    content_type: str | bytes | None = None,
+    only_create: bool = False,
+) -> Reply:
     url = urlsplit(setting("API_URL"))
     headers = {"Content-Type": content_type} if content_type else {}
     if only_create:
@@ -91,7 +100,7 @@ def api(method, path, body=b"", content_type=None, only_create=False):
         connection.close()
 
 
-def check(reply, not_found):
+def check(reply: Reply, not_found: int) -> bytes:
     """Returns the body of a good reply, and turns any other into its SIP error."""
     if reply.status < 300:
         return reply.body
@@ -108,7 +117,7 @@ def check(reply, not_found):
     raise Refusal({409: 486, 422: 400}.get(reply.status, reply.status), problem["detail"])
 
 
-def put_sdp(call, sdp_type, **fields):
+def put_sdp(call: str, sdp_type: str, **fields: object) -> Reply:
     """Sends the request's body. An empty one asks for talkburst's offer."""
     body, content_type = raw("rb"), b"application/sdp"
     if body:
@@ -122,7 +131,7 @@ def put_sdp(call, sdp_type, **fields):
     return api("PUT", f"{call}?{urlencode(query, quote_via=quote)}", body, content_type)
 
 
-def update(call, sdp_type):
+def update(call: str, sdp_type: str) -> bytes:
     """As put_sdp, but a participant who has been removed must not come back by it."""
     check(api("GET", call), not_found=481)
     reply = put_sdp(call, sdp_type)
@@ -132,7 +141,7 @@ def update(call, sdp_type):
     return check(reply, not_found=481)
 
 
-def protocol():
+def protocol() -> str | None:
     """The caller's floor control, or None for a plain phone."""
     offer = raw("rb")
     for name, (line_format, tag) in PROTOCOLS.items():
@@ -141,10 +150,10 @@ def protocol():
     return None
 
 
-def caller():
+def caller() -> dict[str, object]:
     """The settings of a new participant."""
     speaks, priority = protocol(), int(KSR.pv.get("$var(max_priority)"))
-    fields = {
+    fields: dict[str, object] = {
         "uri": raw("var(uri)"),
         "max_priority": priority if speaks == "mcptt" else min(priority, HIGHEST_POC_PRIORITY),
         "privacy": b"id" in re.split(rb"\W+", raw("hdr(Privacy)").lower()),
@@ -161,9 +170,9 @@ def caller():
     return fields
 
 
-def create_group(call):
+def create_group(call: str) -> None:
     codec = setting("GROUP_CODEC")
-    settings = {"codecs": {"audio": codec}} if codec else {}
+    settings: dict[str, object] = {"codecs": {"audio": codec}} if codec else {}
     settings["protocol"] = protocol() or "poc"
     session = call.rsplit("/", 2)[0]
     reply = api("PUT", session, json.dumps(settings).encode(), "application/json", only_create=True)
@@ -171,10 +180,12 @@ def create_group(call):
         check(reply, not_found=500)
 
 
-def sets_reply(handler):
+def sets_reply(handler: Callable[..., bytes | None]) -> Callable[..., int]:
     """Makes the SIP reply of the SDP that `handler` returns, or of the Refusal that it raises."""
 
-    def set_reply(status, sdp=b"", warning="", retry_after=RETRY_SECONDS):
+    def set_reply(
+        status: int, sdp: bytes = b"", warning: str = "", retry_after: str = RETRY_SECONDS
+    ) -> None:
         KSR.pv.seti("$var(status)", status)
         KSR.pv.sets("$var(reason)", REASONS[status])
         KSR.pv.sets("$var(sdp)", sdp.decode())
@@ -182,7 +193,7 @@ def sets_reply(handler):
         KSR.pv.sets("$var(retry_after)", retry_after)
 
     @functools.wraps(handler)
-    def run(self, _message, *arguments):
+    def run(self: "Talkburst", _message: object, *arguments: str) -> int:
         # Variables outlive a request, so a crash must not leave the last caller's reply in them.
         set_reply(500)
         try:
@@ -195,10 +206,10 @@ def sets_reply(handler):
 
 
 class Talkburst:
-    def child_init(self, _rank):
+    def child_init(self, _rank: int) -> int:
         return 0
 
-    def name_call(self, _message):
+    def name_call(self, _message: object) -> int:
         """Sets $var(call). The session is the user that was dialled."""
         session = quote(unquote_to_bytes(raw("rU")), safe="")
         participant = quote(raw("ci") + b";" + raw("ft"), safe="")
@@ -206,11 +217,11 @@ class Talkburst:
         return 1
 
     @sets_reply
-    def probe(self):
+    def probe(self) -> None:
         check(api("GET", "/readyz"), not_found=500)
 
     @sets_reply
-    def join(self, call):
+    def join(self, call: str) -> bytes:
         reply = put_sdp(call, "offer", **caller())
         if reply.status == 404 and enabled("CREATE_GROUPS"):
             create_group(call)
@@ -218,11 +229,11 @@ class Talkburst:
         return check(reply, not_found=404)
 
     @sets_reply
-    def renegotiate(self, call):
+    def renegotiate(self, call: str) -> bytes:
         return update(call, "offer")
 
     @sets_reply
-    def take_answer(self, call):
+    def take_answer(self, call: str) -> None:
         """An ACK cannot be refused, so a missing or useless answer ends the call."""
         try:
             if not raw("rb"):
@@ -233,9 +244,9 @@ class Talkburst:
             api("DELETE", call)
 
     @sets_reply
-    def leave(self, call):
+    def leave(self, call: str) -> None:
         check(api("DELETE", call), not_found=481)
 
 
-def mod_init():
+def mod_init() -> Talkburst:
     return Talkburst()

@@ -89,7 +89,8 @@ def main():
     bring_up_loopback()
     os.environ["no_proxy"] = "*"
     # Enough ports that no join gets the 503 of a node that has run out.
-    server = "talkburst serve --workers 2 --pin-workers false --media-ports 20000-29999".split()
+    server = ["talkburst", "serve", "--workers", "2", "--pin-workers", "false"]
+    server += ["--media-ports", "20000-29999"]
     server += ["--admin-token", steering.TOKEN, "--log-level", "error"]
     with contextlib.ExitStack() as stack:
         os.chdir(stack.enter_context(tempfile.TemporaryDirectory()))
