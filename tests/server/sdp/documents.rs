@@ -92,7 +92,7 @@ fn bad_input_is_refused_with_its_cause() {
         (json!({"sdp": looped}), "sdp", "own"),
         (json!({"sdp": sdp, "rtp": media}), "sdp", "`rtp`"),
         (json!({"sdp": sdp, "floor": media}), "floor", "`sdp`"),
-        (json!({"sdp": sdp, "sdp_type": "pranswer"}), "sdp_type", "`answer`"),
+        (json!({"sdp": sdp, "sdp_type": "pranswer"}), "sdp_type", "one of offer, answer"),
         (json!({"sdp_type": "answer"}), "sdp_type", "needs `sdp`"),
         (json!({"sdp": 5}), "sdp", "string"),
     ];
