@@ -75,13 +75,11 @@ impl Follower {
                 self.position = Some(batch.position);
                 return News::Batch(batch);
             }
-            let position = self.position;
             self.recent.mark_unchanged();
-            let at_hand = position.and_then(|position| self.recent.borrow().after(position));
+            let at_hand = self.position.and_then(|position| self.recent.borrow().after(position));
             self.fetched = match at_hand {
                 Some(batches) => batches,
-                None => match self.cluster.ask(move |link| link.events_after(position, None)).await
-                {
+                None => match self.fetch().await {
                     Ok(Reading::Batches(batches)) => batches.into_iter().map(Arc::new).collect(),
                     Ok(Reading::Restart(end)) => {
                         self.position = Some(end);
@@ -98,6 +96,15 @@ impl Follower {
                 let _ = self.recent.changed().await;
             }
         }
+    }
+
+    /// On a task of its own. A reader whose client has stalled is not polled, and would sit on the
+    /// connection that it was waiting for, which calls to the API need too.
+    fn fetch(&self) -> impl Future<Output = Result<Reading, Refusal>> + use<> {
+        let (cluster, position) = (Arc::clone(&self.cluster), self.position);
+        let read = async move { cluster.ask(move |link| link.events_after(position, None)).await };
+        let task = tokio::spawn(read);
+        async { task.await.map_err(Refusal::unavailable)? }
     }
 }
 
@@ -130,5 +137,41 @@ impl Cluster {
                 Err(_) => std::thread::sleep(RETRY_PAUSE),
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+    use crate::cluster::{Contact, POOL_SIZE};
+    use crate::config::{Config, StoreSetting};
+    use crate::store::StoreError;
+    use crate::store::redis::Endpoint;
+
+    /// One that is out of contact, and so never connects.
+    fn cluster() -> Arc<Cluster> {
+        let mut config = Config::default();
+        config.set("store", "redis://127.0.0.1").unwrap();
+        let StoreSetting::Redis(url) = &config.store else { unreachable!() };
+        let contact = Contact { failure: Some(StoreError("away".into())), ..Contact::default() };
+        let endpoint = Endpoint::new(&config, url).unwrap();
+        Arc::new(Cluster::new(&config, config.admin, endpoint, contact))
+    }
+
+    #[tokio::test]
+    async fn a_reader_that_stalls_while_it_waits_for_a_connection_keeps_none() {
+        let (cluster, (_sender, recent)) = (cluster(), watch::channel(Recent::default()));
+        let whole_pool = || Arc::clone(&cluster.link_permits).acquire_many_owned(POOL_SIZE as u32);
+        let busy = whole_pool().await;
+        let mut follower =
+            Follower { cluster: cluster.clone(), recent, position: None, fetched: VecDeque::new() };
+        let mut stalled = Box::pin(follower.next());
+        assert!(stalled.as_mut().now_or_never().is_none());
+        tokio::task::yield_now().await;
+
+        drop(busy);
+        assert!(tokio::time::timeout(Duration::from_secs(5), whole_pool()).await.is_ok());
     }
 }

@@ -70,13 +70,17 @@ impl Cluster {
         let mut link = endpoint.link(REDIS_TIMEOUT);
         let view = link.view()?;
         link.risks().iter().for_each(|risk| tracing::warn!("{risk}"));
+        Ok(Self::new(config, admin, endpoint, Contact { view, failure: None }))
+    }
+
+    fn new(config: &Config, admin: SocketAddr, endpoint: Arc<Endpoint>, contact: Contact) -> Self {
         let peer_url = config.peer_url_at(admin);
         let node = config.node_name(&peer_url);
-        Ok(Self {
+        Self {
             identity: Identity { node, peer_url, lease: millis(config.lease_ms) },
             endpoint,
             tenure: Mutex::default(),
-            contact: Mutex::new(Contact { view, failure: None }),
+            contact: Mutex::new(contact),
             idle_links: Mutex::default(),
             link_permits: Arc::new(Semaphore::new(POOL_SIZE)),
             placements: routing::Placements::default(),
@@ -84,7 +88,7 @@ impl Cluster {
             takeovers: AtomicU64::new(0),
             stand_downs: AtomicU64::new(0),
             forwarded: AtomicU64::new(0),
-        })
+        }
     }
 
     pub fn node_name(&self) -> &str {
