@@ -7,6 +7,7 @@ use std::time::{Duration, SystemTime};
 
 use tokio::sync::watch;
 
+use super::calls::worker_of;
 use super::history::Archive;
 use super::{EventLog, Node};
 use crate::config::Config;
@@ -51,9 +52,7 @@ impl Node {
     }
 
     pub fn history(&self, session: &str) -> Result<Vec<Event<SystemTime>>, Refusal> {
-        self.directory()
-            .worker_of(session)
-            .ok_or_else(|| Refusal::not_found("session", session))?;
+        worker_of(&self.directory(), session)?;
         Ok(self.histories().read(session))
     }
 
@@ -64,19 +63,22 @@ impl Node {
         let _ = tokio::time::timeout(FLUSH_TIMEOUT, is_flushed).await;
     }
 
-    /// Takes up to `most` events from the workers. Returns whether there were any.
+    /// Takes about `most` events from the workers. Returns whether there were any.
     fn gather(&self, most: usize) -> bool {
         let mut histories = self.chronicle.histories();
         self.chronicle.log.send_if_modified(|log| {
-            let before = log.last();
-            for event in std::iter::from_fn(|| self.reports.events.pop()).take(most) {
+            let (before, queue) = (log.last(), &self.reports.events);
+            // What was lost came behind what had filled the queue, so it is told of behind all that.
+            let lost = match queue.len() <= most {
+                true => self.reports.lost_events.swap(0, Ordering::Relaxed),
+                false => 0,
+            };
+            let most = if lost > 0 { queue.len() } else { most };
+            for event in std::iter::from_fn(|| queue.pop()).take(most) {
                 histories.record(&event);
                 log.push(event);
             }
-            // What was lost came behind what had filled the queue.
-            if self.reports.events.len() < EVENTS_PER_TURN
-                && let lost @ 1.. = self.reports.lost_events.swap(0, Ordering::Relaxed)
-            {
+            if lost > 0 {
                 let (now, directory) = (SystemTime::now(), self.directory());
                 histories.note_loss(now, |session| directory.worker_of(session).is_some());
                 log.push(Event::missed(lost, now));
@@ -107,5 +109,27 @@ impl Node {
                 bell.readable().await?.clear_ready();
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::EventKind;
+
+    #[test]
+    fn a_loss_is_told_of_behind_the_events_that_came_before_it() {
+        let mut config = Config::default();
+        config.set("workers", "1").unwrap().set("io", "mmsg").unwrap();
+        let node = Node::launch(&config, 0).unwrap();
+        let idle = Event { kind: EventKind::Idle, ..Event::missed(0, SystemTime::now()) };
+        let mut expected = vec![idle.kind; EVENTS_PER_TURN + 10];
+        expected.iter().for_each(|_| node.reports.events.push(idle.clone()).unwrap());
+        node.reports.lost_events.store(5, Ordering::Relaxed);
+        expected.push(EventKind::Missed { count: 5 });
+
+        while node.gather(EVENTS_PER_TURN) {}
+        let log = node.chronicle.log.borrow();
+        assert_eq!(Vec::from_iter(log.after(0).map(|(_, event)| event.kind)), expected);
     }
 }

@@ -161,9 +161,12 @@ impl Archive {
     /// Oldest first, with `missed` where some may be lacking.
     pub fn read(&self, session: &str) -> Vec<Event<SystemTime>> {
         let mut events: Vec<_> = self.events_of(session).collect();
-        if let Some(loss) = self.last_loss
-            && let index @ 1.. = events.partition_point(|event| event.time <= loss)
-        {
+        let Some(loss) = self.last_loss else { return events };
+        let index = events.partition_point(|event| event.time <= loss);
+        // With nothing from before the loss, its very beginning may be what was lost.
+        let lacks_nothing = events.len() == self.limit
+            || events.first().is_some_and(|first| first.kind == EventKind::SessionCreated);
+        if index > 0 || !lacks_nothing {
             events.insert(index, Event::missed(Event::UNKNOWN_COUNT, loss));
         }
         events

@@ -61,5 +61,19 @@ fn a_loss_is_marked_and_frees_the_sessions_whose_end_was_lost() {
     archive.note_loss(loss, |session| session != &*gone);
     [idle.clone(), created(&later, 3)].iter().for_each(|event| archive.record(event));
     assert_eq!(archive.read(&kept), [created(&kept, 1), Event::missed(0, loss), idle]);
-    assert_eq!((archive.read(&gone), archive.read(&later)), (vec![], vec![created(&later, 3)]));
+    assert_eq!(archive.read(&later), [created(&later, 3)]);
+    assert!(!archive.sessions.contains_key(&gone));
+}
+
+#[test]
+fn a_history_whose_beginning_was_lost_says_so_until_it_is_full() {
+    let (mut archive, session) = (Archive::new(2), Id::from("crew"));
+    let loss = UNIX_EPOCH + Duration::from_secs(2);
+    let (missed, idle) = (Event::missed(0, loss), event(&session, None, EventKind::Idle, 3));
+    archive.note_loss(loss, |_| true);
+    assert_eq!(archive.read(&session), std::slice::from_ref(&missed));
+    archive.record(&idle);
+    assert_eq!(archive.read(&session), [missed, idle.clone()]);
+    archive.record(&idle);
+    assert_eq!(archive.read(&session), [idle.clone(), idle]);
 }
