@@ -11,7 +11,7 @@ use super::request::{self, Request};
 use super::{Admin, checks};
 use crate::cluster::Cluster;
 use crate::model::{Change, Id, Page, Refusal, RefusalKind, Session};
-use crate::node::{Leave, Node};
+use crate::node::{Allowed, Node};
 
 /// List the sessions
 #[utoipa::path(get, path = "/v1/sessions", operation_id = "listSessions",
@@ -48,13 +48,13 @@ pub async fn get(admin: &Admin, id: Id) -> Outcome {
 pub async fn put(admin: &Admin, id: Id, request: Request) -> Outcome {
     // A session has no entity tag, so only `*` can match (RFC 9110 section 13.1.2).
     let to_replace = request.headers().get_all(IF_NONE_MATCH).iter().all(|tags| tags != "*");
-    let leave = Leave { to_create: !admin.is_draining(), to_replace };
+    let allowed = Allowed { to_create: !admin.is_draining(), to_replace };
     let settings = request::json(request)?;
     checks::session(&admin.config, &settings)?;
     let node = admin.node()?;
     let (change, session) = match admin.host.cluster().filter(|_| !node.has_session(&id)) {
-        Some(cluster) => create_in(cluster, &node, id, settings, leave).await?,
-        None => node.put_session(id, settings, leave).await?,
+        Some(cluster) => create_in(cluster, &node, id, settings, allowed).await?,
+        None => node.put_session(id, settings, allowed).await?,
     };
     Ok(reply::put(change, reply::json(&with_node(admin, session))))
 }
@@ -65,17 +65,17 @@ async fn create_in(
     node: &Node,
     id: Id,
     settings: Session,
-    leave: Leave,
+    allowed: Allowed,
 ) -> Result<(Change, Session), Problem> {
     let elsewhere = |refusal: Refusal| misdirected(refusal.cause);
-    if !leave.to_create {
+    if !allowed.to_create {
         return Err(misdirected("this node is draining"));
     }
     node.check_store().and_then(|()| node.check_room()).map_err(elsewhere)?;
     if !cluster.claim(id.clone()).await.map_err(elsewhere)? {
         return Err(misdirected("another node has the session"));
     }
-    let outcome = node.put_session(id.clone(), settings, leave).await;
+    let outcome = node.put_session(id.clone(), settings, allowed).await;
     if outcome.is_err() && !node.has_session(&id) {
         cluster.unclaim(id).await;
         return outcome.map_err(|refusal| match refusal.kind {

@@ -9,7 +9,7 @@ use crate::time::Moment;
 
 /// What a PUT of a session may do.
 #[derive(Debug, Clone, Copy)]
-pub struct Leave {
+pub struct Allowed {
     /// Not while the node drains.
     pub to_create: bool,
     /// Not with `If-None-Match: *`.
@@ -21,9 +21,9 @@ impl Node {
         &self,
         id: Id,
         settings: Session,
-        leave: Leave,
+        allowed: Allowed,
     ) -> Result<(Change, Session), Refusal> {
-        let put = self.durably(self.set_session(id.clone(), settings, leave)).await?;
+        let put = self.durably(self.set_session(id.clone(), settings, allowed)).await?;
         // The store may have said that another node has it.
         let is_here = self.keeper.is_none() || self.directory().worker_of(&id).is_some();
         is_here
@@ -63,14 +63,14 @@ impl Node {
         &self,
         id: Id,
         settings: Session,
-        leave: Leave,
+        allowed: Allowed,
     ) -> Result<(Change, Session), Refusal> {
         let pending = {
             let mut directory = self.directory();
             let worker = match directory.worker_of(&id) {
-                Some(worker) if leave.to_replace => worker,
+                Some(worker) if allowed.to_replace => worker,
                 Some(_) => return Err(Refusal::exists("session", &id)),
-                None if leave.to_create => self.place(&directory)?,
+                None if allowed.to_create => self.place(&directory)?,
                 None => return Err(Refusal::unavailable("this node is draining")),
             };
             let (revision, own_id) = (directory.next_revision(), id.clone());

@@ -21,7 +21,7 @@ use std::time::Duration;
 
 use tokio::sync::{Semaphore, oneshot};
 
-pub use calls::Leave;
+pub use calls::Allowed;
 pub use capture::Capture;
 pub use event_log::{EventLog, Life};
 pub use host::{Host, Phase};

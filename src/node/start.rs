@@ -73,9 +73,13 @@ impl Node {
         let (backend, workers) = match config.io {
             Io::Mmsg => with_mmsg()?,
             Io::Uring => with_uring().map_err(StartError::because("cannot use io_uring"))?,
-            Io::Xdp => spawn(&|worker| xdp(config, worker, has_predecessor)).map_err(StartError::because("cannot use AF_XDP"))?,
+            Io::Xdp => spawn(&|worker| xdp(config, worker, has_predecessor))
+                .map_err(StartError::because("cannot use AF_XDP"))?,
             Io::Auto => with_uring().or_else(|error| {
-                tracing::warn!("falling back to epoll and sendmmsg (mmsg), since io_uring cannot be used: {error}");
+                tracing::warn!(
+                    "falling back to epoll and sendmmsg (mmsg), since io_uring cannot be used: \
+                     {error}"
+                );
                 with_mmsg()
             })?,
         };

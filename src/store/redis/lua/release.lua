@@ -9,6 +9,6 @@ return fenced(function(slot)
     -- The epoch stays, so that a former holder cannot mistake this for a loss of data.
     redis.call('SREM', key('slots'), me.slot)
     redis.call('HDEL', slot, 'holder', 'peer_url', 'advertise_ip', 'media_ip', 'media_ports',
-      'is_open', 'load', 'loss', 'write_serial', 'event_serial')
+      'is_open', 'load', 'loss', 'write_serial', 'event_life', 'event_number')
   end
 end)
