@@ -91,9 +91,14 @@ fn through_api(
     entry: Entry,
     protocol: Protocol,
 ) -> Result<Connection, Box<dyn Error>> {
-    let Entry { api, sockets, session, settings, exists } = entry;
+    let Entry { api, sockets, session, mut settings, exists } = entry;
     if !exists {
-        api.put(&session_path(session), &settings)?;
+        let path = session_path(session);
+        settings = match api.create(&path, &settings) {
+            // Another client has just made it, and its settings stay.
+            Err(error) if error.has_status(StatusCode::PRECONDITION_FAILED) => api.get(&path)?,
+            created => created?,
+        };
     }
     let is_usual = protocol == protocol_in(&settings).unwrap_or(Protocol::Poc);
     let id = arguments.joining.id.clone();
