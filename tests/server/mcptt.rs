@@ -262,10 +262,10 @@ fn by_default_a_release_13_client_can_read_everything(io: &str) {
 fn bad_settings_are_refused_by_name(io: &str) {
     let relay = Relay::start(io);
     for (settings, field, advice) in [
-        (json!({"protocol": "tetra"}), "protocol", "`poc` or `mcptt`"),
+        (json!({"protocol": "tetra"}), "protocol", "must be one of poc, mcptt"),
         (json!({"max_talkers": 0}), "max_talkers", "from 1 to 8"),
         (json!({"max_talkers": 9}), "max_talkers", "from 1 to 8"),
-        (json!({"call_kind": "urgent"}), "call_kind", "`emergency`"),
+        (json!({"call_kind": "urgent"}), "call_kind", "emergency"),
         (json!({"call_kind": "broadcast"}), "originator", "is required"),
         (json!({"mcptt": {"pre_emption_priority": 2}}), "mcptt.pre_emption_priority", "from 3"),
         (json!({"mcptt": {"c7": 11}}), "mcptt.c7", "from 1 to 10"),
