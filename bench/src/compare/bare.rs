@@ -14,7 +14,8 @@ use super::lab::{Lab, RELAY_IP};
 use super::process::Process;
 use crate::load;
 
-pub const ADDRESS: SocketAddr = SocketAddr::new(RELAY_IP, 20000);
+/// Below talkburst's ports, which a killed server's io_uring holds for some milliseconds more.
+pub const ADDRESS: SocketAddr = SocketAddr::new(RELAY_IP, 19000);
 const RECEIVE_BATCH: usize = 64;
 const SEND_BATCH: usize = 1024;
 /// As talkburst's default.

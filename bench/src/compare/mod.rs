@@ -12,6 +12,7 @@ mod roster;
 mod rtpengine;
 
 pub use contender::{Contender, Shape};
+pub use cpu_time::Basis;
 pub use results::{Conditions, Results};
 
 use std::path::PathBuf;

@@ -7,7 +7,7 @@ use crate::compare::parts::cpu::{Cell, Cpu};
 use crate::compare::parts::delivery::Check;
 use crate::compare::parts::grant::{self, Grant};
 use crate::compare::parts::srtp::Race;
-use crate::compare::{Conditions, Contender, Results, median};
+use crate::compare::{Basis, Conditions, Contender, Results, median};
 
 /// `chart` is the file name of the chart to show, if any.
 pub fn tables(results: &Results, chart: Option<&str>) -> String {
@@ -44,8 +44,12 @@ const CPU_COLUMNS: [&str; 7] =
 fn cpu(cpu: &Cpu) -> [String; 2] {
     let head = [&["Groups x listeners"][..], &CPU_COLUMNS].concat();
     let rows = cpu.cells.iter().map(|cell| cpu_row(cpu, cell, cell.shape.to_string()));
+    let busy = match cpu.basis {
+        Basis::NotIdle => "all busy time",
+        Basis::Threads => "the run time of all threads",
+    };
     let note = format!(
-        "Medians. \"Core\" is all busy time on the relay's core, and \"Process\" the part that was\n\
+        "Medians. \"Core\" is {busy} on the relay's core, and \"Process\" the part that was\n\
          charged to the relay. {}",
         disturbance(&[cpu])
     );

@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::{least_disturbed, pairings, play};
-use crate::compare::cpu_time::CoreClock;
+use crate::compare::cpu_time::{Basis, CoreClock};
 use crate::compare::lab::Lab;
 use crate::compare::roster::Rosters;
 use crate::compare::{Contender, Options, Shape, median};
@@ -21,6 +21,8 @@ const TOLERABLE_THEFT: f64 = 0.05;
 pub struct Cpu {
     /// The load on the relay's core with no relay. It is not subtracted.
     pub idle_load: f64,
+    #[serde(default)]
+    pub basis: Basis,
     pub cells: Vec<Cell>,
 }
 
@@ -112,7 +114,7 @@ pub fn race(
             }
         }
     }
-    Ok(Cpu { idle_load, cells })
+    Ok(Cpu { idle_load, basis: quiet_from.basis(), cells })
 }
 
 fn describe(run: &Run) -> String {
