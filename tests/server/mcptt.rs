@@ -265,7 +265,7 @@ fn bad_settings_are_refused_by_name(io: &str) {
         (json!({"protocol": "tetra"}), "protocol", "must be one of poc, mcptt"),
         (json!({"max_talkers": 0}), "max_talkers", "from 1 to 8"),
         (json!({"max_talkers": 9}), "max_talkers", "from 1 to 8"),
-        (json!({"call_kind": "urgent"}), "call_kind", "emergency"),
+        (json!({"call_kind": "urgent"}), "call_kind", "one of normal, broadcast,"),
         (json!({"call_kind": "broadcast"}), "originator", "is required"),
         (json!({"mcptt": {"pre_emption_priority": 2}}), "mcptt.pre_emption_priority", "from 3"),
         (json!({"mcptt": {"c7": 11}}), "mcptt.c7", "from 1 to 10"),
@@ -279,8 +279,8 @@ fn bad_settings_are_refused_by_name(io: &str) {
     let [a] = relay.mcptt_group("crew", json!({"end_to_end": true}));
     for (settings, field, advice) in [
         (json!({"protocol": "poc", "max_priority": 4}), "max_priority", "from 0 to 3"),
-        (json!({"rank": "chief"}), "rank", "`imminent_peril`"),
-        (json!({"mcptt": {"hears": "all"}}), "mcptt.hears", "`overriding`"),
+        (json!({"rank": "chief"}), "rank", "one of normal, imminent_peril, emergency"),
+        (json!({"mcptt": {"hears": "all"}}), "mcptt.hears", "one of both, overriding, overridden"),
         (json!({"single_stream": true}), "single_stream", "end to end"),
     ] {
         let reply = relay.put("/v1/sessions/crew/participants/a", a.document("a", settings));
