@@ -4,7 +4,7 @@ mod mcptt;
 mod user;
 
 use std::f32::consts::TAU;
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{SocketAddr, UdpSocket};
 use std::process::Stdio;
 use std::time::{Duration, Instant};
@@ -16,7 +16,7 @@ use talkburst::wire::poc::{self, Message};
 
 use self::user::{Folder, G711, User, pcm, speech, wav};
 use crate::build;
-use crate::support::{PATIENCE, Packet, Process, Relay, private_loopback, wait_until};
+use crate::support::{Door, PATIENCE, Packet, Process, Relay, private_loopback, wait_until};
 
 crate::on_each_backend!(one_talks_and_another_records_the_same, the_queue_passes_the_floor_on);
 
@@ -243,6 +243,28 @@ fn the_flags_make_the_session_and_the_participant() {
     assert_ne!(ann["rtp"], ann["floor"]);
     let mut misspelt = folder.member(&relay, "cat", r#"--extra '{"colour": 1}' quit"#);
     assert!(folder.start(&mut misspelt).exits_with(1).contains("colour"));
+}
+
+#[test]
+fn a_session_that_another_client_made_meanwhile_keeps_its_settings() {
+    let (relay, folder) = (Relay::start("auto"), Folder::new());
+    let door = Door::before(&relay);
+    let line = format!("--server {} --session crew --id ann --json --create", door.address());
+    let mut ann = folder.start(&mut folder.client(&line));
+
+    let mut lookup = door.next_caller();
+    let head = BufReader::new(&lookup).lines().map(Result::unwrap);
+    let head = Vec::from_iter(head.take_while(|line| !line.is_empty()));
+    assert_eq!(head[0], "GET /v1/sessions/crew HTTP/1.1");
+    let stale = relay.get("/v1/sessions/crew").expect(404);
+    relay.create_session("crew", json!({"protocol": "mcptt"}));
+    write!(lookup, "HTTP/1.1 404 Not Found\r\nConnection: close\r\n\r\n{stale}").unwrap();
+    drop(lookup);
+    let _connection = door.let_through();
+
+    let spoken = ann.expect("joined")["protocol"].clone();
+    assert_eq!(relay.get("/v1/sessions/crew").expect(200)["protocol"], "mcptt");
+    assert_eq!(relay.get("/v1/sessions/crew/participants/ann").expect(200)["protocol"], spoken);
 }
 
 #[test]

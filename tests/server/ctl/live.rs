@@ -1,13 +1,13 @@
 //! The commands that go on: `watch`, `top` and `drain --wait`.
 
 use std::io::{BufRead, BufReader};
-use std::net::{Shutdown, TcpListener, TcpStream};
+use std::net::Shutdown;
 use std::process::Stdio;
 
 use serde_json::{Value, json};
 
 use super::{Ending, ctl, row};
-use crate::support::{Api, Process, Relay, wait_until};
+use crate::support::{Api, Door, Process, Relay, wait_until};
 
 fn start(api: &Api, line: &str) -> Process {
     Process::spawn(ctl(api, line).stdout(Stdio::piped()))
@@ -36,30 +36,14 @@ fn watch_filters_counts_and_times_out() {
     ctl(&relay, "watch none --count 1 --timeout 50ms").fails(4, "0 of 1 events");
 }
 
-/// Passes the next connection to `door` on to the server. Shutting down what it returns cuts that.
-fn let_through(door: &TcpListener, relay: &Relay) -> TcpStream {
-    let mut accepted = None;
-    wait_until("ctl connects", || {
-        accepted = door.accept().ok();
-        accepted.is_some()
-    });
-    let (near, far) = (accepted.unwrap().0, TcpStream::connect(relay.address).unwrap());
-    for (from, to) in [(&near, &far), (&far, &near)] {
-        let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
-        std::thread::spawn(move || std::io::copy(&mut from, &mut to));
-    }
-    near
-}
-
 #[test]
 fn watch_goes_on_where_its_stream_was_cut() {
     let relay = Relay::start("auto");
-    let door = TcpListener::bind((relay.ip, 0)).unwrap();
-    door.set_nonblocking(true).unwrap();
+    let door = Door::before(&relay);
     let line = "watch --json --type session_created --count 3 --timeout 30s";
-    let mut watch = start(&Api::new(door.local_addr().unwrap()), line);
+    let mut watch = start(&Api::new(door.address()), line);
     let mut sessions = output_of(&mut watch).map(|event| event["session"].clone());
-    let connection = let_through(&door, &relay);
+    let connection = door.let_through();
     watch.wait_for_line("watching");
     relay.create_session("before", json!({}));
     assert_eq!(sessions.next().unwrap(), "before");
@@ -67,7 +51,7 @@ fn watch_goes_on_where_its_stream_was_cut() {
     connection.shutdown(Shutdown::Both).unwrap();
     watch.wait_for_line("trying again");
     relay.create_session("meanwhile", json!({}));
-    let _connection = let_through(&door, &relay);
+    let _connection = door.let_through();
     assert_eq!(sessions.next().unwrap(), "meanwhile");
     relay.create_session("after", json!({}));
     assert_eq!(Vec::from_iter(sessions), ["after"]);
