@@ -265,7 +265,11 @@ fn bad_settings_are_refused_by_name(io: &str) {
         (json!({"protocol": "tetra"}), "protocol", "must be one of poc, mcptt"),
         (json!({"max_talkers": 0}), "max_talkers", "from 1 to 8"),
         (json!({"max_talkers": 9}), "max_talkers", "from 1 to 8"),
-        (json!({"call_kind": "urgent"}), "call_kind", "one of normal, broadcast,"),
+        (
+            json!({"call_kind": "urgent"}),
+            "call_kind",
+            "one of normal, broadcast, imminent_peril, emergency",
+        ),
         (json!({"call_kind": "broadcast"}), "originator", "is required"),
         (json!({"mcptt": {"pre_emption_priority": 2}}), "mcptt.pre_emption_priority", "from 3"),
         (json!({"mcptt": {"c7": 11}}), "mcptt.c7", "from 1 to 10"),
